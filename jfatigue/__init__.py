@@ -1,0 +1,1 @@
+"""Probabilistic fatigue design of metal parts, in JAX."""

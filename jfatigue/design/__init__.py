@@ -1,0 +1,1 @@
+"""Reliability of a peened point or part, and its optimisation."""

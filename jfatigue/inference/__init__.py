@@ -1,0 +1,1 @@
+"""Sensitivity, calibration and prediction, for any model of log life."""

@@ -1,0 +1,1 @@
+"""The two-scale damage model: laws, loads, peening and every route to a life."""
