@@ -1,0 +1,137 @@
+"""What the cells of one column say about run-outs."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jfatigue.errors import warn
+from jfatigue.files.tables.cells import Cell, column_option, fold, option, show
+from jfatigue.files.tables.headings import flag_direction, full_heading
+from jfatigue.files.tables.numbers import MARKS, is_missing, parse
+from jfatigue.files.tables.selection import as_list, matches
+from jfatigue.files.tables.table import Column, Table
+
+Verdicts = NDArray[np.int8]
+RUNOUT, FAILED, UNSAID = 1, 0, -1
+
+_BROKE = r"(?:fail(?:ed|ure)?|broken?|break|fractured?|ruptured?|crack(?:ed)?)"
+_RUNOUT = re.compile(
+    rf"r[ua]n ?outs?|r ?o|(?:right ?)?censored|suspen(?:ded|sion)|surviv(?:ed|or|al)|dnf|intact"
+    rf"|(?:no|not|non|un|did not) ?{_BROKE}|durchl.{{1,2}}ufer|(?:kein|ohne) bruch|non rompue?"
+    r"|nicht gebrochen|stopped|discontinued"
+)
+_FAILURE = re.compile(rf"{_BROKE}|uncensored|not censored|bruch|gebrochen|ausfall|rompue?|exact")
+_HINT = re.compile(
+    r"r[ua]n ?out|censor|surviv|stopp|suspen|durchl|intact|unbroken|interrupt|"
+    rf"\b(?:no|not|without) {_BROKE}"
+)
+_IN_FLAG_COLUMN = {"right": RUNOUT, "r": RUNOUT, "s": RUNOUT, "c": RUNOUT, "f": FAILED}
+_YES = {"1", "yes", "y", "true", "t", "ja", "j", "wahr", "oui", "vrai", "x", "*", "✓"}
+_NO = {"0", "no", "n", "false", "f", "nein", "falsch", "non", "faux"}
+
+
+def token(cell: Cell) -> str:
+    """A cell without case or punctuation, 1.0 being "1"."""
+    numbers = [x for mark in MARKS if (x := parse(cell, mark)) is not None]
+    if numbers:
+        return show(min(numbers, key=abs) + 0.0)
+    return " ".join(re.sub(r"[-_./()!]", " ", fold(show(cell))).split())
+
+
+def word_verdict(text: str) -> int:
+    """What a token says by itself, in whichever column."""
+    if _RUNOUT.fullmatch(text):
+        return RUNOUT
+    return FAILED if _FAILURE.fullmatch(text) else UNSAID
+
+
+def is_binary(table: Table, column: Column) -> bool:
+    """Whether a column holds two values such as 0 and 1, or a tick and blanks."""
+    values = set(map(token, set(table.cells(column))))
+    return len(values) == 2 and bool(values & _YES) and values <= _YES | _NO | {""}
+
+
+def holds_words(table: Table, column: Column) -> bool:
+    """Whether a column, whatever its heading, speaks of run-outs or failures."""
+    texts = {token(cell) for cell in set(table.cells(column)) if isinstance(cell, str)}
+    return any(word_verdict(text) != UNSAID or _HINT.search(text) for text in texts)
+
+
+def read_remarks(table: Table, column: Column) -> Verdicts:
+    """Verdicts from a column of free text, where other remarks say nothing."""
+    texts = [token(cell) for cell in table.cells(column)]
+    verdicts = np.array([word_verdict(text) for text in texts], np.int8)
+    for index in np.flatnonzero(verdicts == UNSAID):
+        if _HINT.search(texts[index]) or (texts[index] == "right" and FAILED in verdicts):
+            value = show(table.rows[index][column.index])
+            table.refuse_cell(
+                index,
+                column,
+                f"may mark a run-out. If so give {option('runout_flag', value)}; if not, reword "
+                f"it or give {column_option('runout', None)}.",
+            )
+    return verdicts
+
+
+def read_flags(table: Table, column: Column) -> Verdicts:
+    """Verdicts from a column of flags, in which every value must be understood."""
+    texts = [token(cell) for cell in table.cells(column)]
+    direction = flag_direction(full_heading(column))
+    meaning = {text: _IN_FLAG_COLUMN.get(text, word_verdict(text)) for text in set(texts)}
+    if direction is not None:
+        meaning |= {text: int(direction) for text in _YES & set(texts)}
+        noes = _NO if "t" in meaning else _NO - {"f"}
+        meaning |= {text: int(not direction) for text in noes & set(texts)}
+    said = {verdict for text, verdict in meaning.items() if text}
+    ticked = direction is not None and said == {int(direction)}
+    for index, text in enumerate(texts):
+        if text and meaning[text] == UNSAID:
+            _refuse_flag(table, column, index)
+        if not text and said and not ticked and said != {RUNOUT}:
+            _refuse_gap(table, column, index)
+    meaning[""] = 1 - said.pop() if said else UNSAID
+    return np.array([meaning[text] for text in texts], np.int8)
+
+
+def read_stated_flags(table: Table, column: Column, flag: object, remarks: bool) -> Verdicts:
+    """Verdicts when the user has said which values mark a run-out."""
+    cells = table.cells(column)
+    texts = np.array([token(cell) for cell in cells])
+    marked = np.any([matches(table, column, value) for value in as_list(flag)], axis=0)
+    marked = marked | np.isin(texts, texts[marked])
+    worded = np.array([word_verdict(text) for text in texts])
+    unknown = {str(text) for text in texts[~marked & (worded == UNSAID)]}
+    if not marked.any() and (len(set(texts)) > 1 and unknown):
+        held = ", ".join(map(repr, sorted(set(table.texts(column)))[:10]))
+        table.refuse(f"{column} has no {flag!r}. Give --runout-flag (runout_flag=) one of {held}.")
+    for index in np.flatnonzero(marked & (worded == FAILED))[:1]:
+        table.refuse_cell(index, column, "means a failure. Give --runout-flag a run-out's mark.")
+    gaps = [index for index, cell in enumerate(cells) if is_missing(cell) and not marked[index]]
+    if gaps and not remarks and len(set(texts[~marked])) > 1:
+        _refuse_gap(table, column, gaps[0])
+    if len(unknown) > 1:
+        warn(f"{table.name}: in {column}, all of {sorted(unknown)[:10]} are read as failures.")
+    return (marked | (worded == RUNOUT)).astype(np.int8)
+
+
+def _refuse_flag(table: Table, column: Column, index: int) -> None:
+    values = sorted(set(table.texts(column)), key=token)
+    if {token(value) for value in values} <= {"0", "1"}:
+        values = ["0", "1"]
+    choices = " or ".join(option("runout_flag", value) for value in values[:4])
+    table.refuse_cell(
+        index,
+        column,
+        f"does not say whether the test failed. Give the value that marks a run-out: {choices}; "
+        f"or, if this column is about something else, {column_option('runout', None)}.",
+    )
+
+
+def _refuse_gap(table: Table, column: Column, index: int) -> None:
+    table.refuse_cell(
+        index,
+        column,
+        "does not say whether the test failed. Fill it in, or if empty cells are the run-outs "
+        f"give {option('runout_flag', '')}.",
+    )

@@ -1,0 +1,140 @@
+"""Decide which tests are run-outs, from flags, remarks, bounds and a stated limit."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jfatigue.errors import warn
+from jfatigue.files.tables import flags
+from jfatigue.files.tables.cells import column_option, option
+from jfatigue.files.tables.flags import FAILED, RUNOUT, UNSAID, Verdicts
+from jfatigue.files.tables.headings import flag_direction, full_heading
+from jfatigue.files.tables.roles import Roles
+from jfatigue.files.tables.selection import as_list, matches
+from jfatigue.files.tables.table import Column, Table
+
+_USUAL_LIMITS = [digit * 10.0**power for power in range(6, 12) for digit in (1, 2, 3, 5)]
+
+
+def read_runouts(
+    roles: Roles,
+    cycles: NDArray[np.float64],
+    bounded: NDArray[np.bool_],
+    flag: object,
+    limit: float | None,
+    notes: list[str],
+) -> NDArray[np.bool_]:
+    """Which tests did not fail. An infinite `limit` states that every test failed."""
+    table = roles.table
+    sources = _column_verdicts(roles, flag)
+    if bounded.any():
+        sources["the mark beside the cycles"] = np.where(bounded, RUNOUT, UNSAID).astype(np.int8)
+    if limit is not None:
+        below = FAILED if np.isinf(limit) else UNSAID
+        name = option("runout_limit", "none" if np.isinf(limit) else limit)
+        sources[name] = np.where(cycles >= limit, RUNOUT, below).astype(np.int8)
+    verdicts = _merge(table, sources)
+    runout = verdicts == RUNOUT
+    if limit is None and (verdicts == UNSAID).any():
+        if not runout.any() and "runout" not in roles.stated:
+            _doubt_columns(roles)
+        _doubt_lives(table, cycles, verdicts == UNSAID)
+    elif limit is not None and np.isfinite(limit):
+        _doubt_limit(table, cycles[~runout], limit, runout.any())
+    origin = f", by {' and '.join(sources)}" if sources else ", as nothing marks any"
+    notes.append(f"{runout.sum()} of {len(runout)} tests are run-outs{origin}.")
+    return runout
+
+
+def _column_verdicts(roles: Roles, flag: object) -> dict[str, Verdicts]:
+    table, column = roles.table, _flag_column(roles)
+    spare = [] if "runout" in roles.stated else roles.spare()
+    if flag is not None:
+        chosen = column or _column_holding(table, spare, flag)
+        return {str(chosen): flags.read_stated_flags(table, chosen, flag, remarks=column is None)}
+    if column is not None:
+        verdicts = flags.read_flags(table, column)
+        if (verdicts != UNSAID).all():
+            return {str(column): verdicts}
+    return {str(c): flags.read_remarks(table, c) for c in spare if flags.holds_words(table, c)}
+
+
+def _flag_column(roles: Roles) -> Column | None:
+    """Of several candidates, the one that is headed with a direction and holds only flags."""
+    table, claims = roles.table, roles.claims.get("runout", [])
+    directed = [c for c in claims if flag_direction(full_heading(c)) is not None]
+    if len(claims) > 1 and len(directed) == 1:
+        rivals = [c for c in claims if c not in directed and flags.holds_words(table, c)]
+        if not rivals:
+            return directed[0]
+    return roles.get("runout")
+
+
+def _column_holding(table: Table, spare: list[Column], flag: object) -> Column:
+    found = [
+        column
+        for column in spare
+        if (flags.is_binary(table, column) or any(map(str.isalpha, "".join(table.texts(column)))))
+        and any(any(matches(table, column, value)) for value in as_list(flag))
+    ]
+    if len(found) != 1:
+        table.refuse(
+            f"cannot tell which column --runout-flag (runout_flag={flag!r}) is about. Name it with "
+            f"{column_option('runout')}, from: {table.listing()}."
+        )
+    return found[0]
+
+
+def _merge(table: Table, sources: dict[str, Verdicts]) -> Verdicts:
+    if not sources:
+        return np.full(len(table.rows), UNSAID, np.int8)
+    stack, names = np.array(list(sources.values())), list(sources)
+    for index in np.flatnonzero((stack == RUNOUT).any(0) & (stack == FAILED).any(0))[:1]:
+        said = list(stack[:, index])
+        table.refuse_row(
+            index,
+            f"the test is a run-out by {names[said.index(RUNOUT)]} but a failure by "
+            f"{names[said.index(FAILED)]}. Correct the row, or drop one of the two; "
+            f"{column_option('runout', None)} drops the columns.",
+        )
+    return stack.max(axis=0)
+
+
+def _doubt_columns(roles: Roles) -> None:
+    """Refuse to pass over an unexplained flag when nothing else marks the run-outs."""
+    for column in roles.spare():
+        if flags.is_binary(roles.table, column):
+            roles.table.refuse(
+                f"nothing marks run-outs, but {column} may. If so give "
+                f"{column_option('runout', column.key)} and its value for a run-out, as in "
+                f"{option('runout_flag', 1)}. If every test failed, give "
+                f"{option('runout_limit', 'none')}."
+            )
+
+
+def _doubt_lives(table: Table, cycles: NDArray[np.float64], unsaid: NDArray[np.bool_]) -> None:
+    """Refuse to count as failures unmarked tests that look stopped."""
+    longest = cycles.max()
+    stops = [(x, (cycles >= x) & (cycles <= 1.005 * x)) for x in _USUAL_LIMITS]
+    stops += [(longest, cycles == longest)] if longest >= 1e5 else []
+    for stop, near in reversed(stops):
+        near = near & unsaid
+        lone = near.any() and stop in _USUAL_LIMITS and cycles[near].max() == longest
+        if near.sum() < 2 and not lone:
+            continue
+        message = (
+            f"{near.sum()} test(s) end at {stop:g} cycles, and nothing says whether they failed. "
+            f"If they are run-outs give {option('runout_limit', stop)}; if every test failed, "
+            f"{option('runout_limit', 'none')}; or mark them in a column headed runout."
+        )
+        if near.sum() > 1 or stop >= 2e6:
+            table.refuse_row(int(near.argmax()), message)
+        warn(f"{table.name}: {message}")
+
+
+def _doubt_limit(table: Table, failures: NDArray[np.float64], limit: float, reached: bool) -> None:
+    longest = failures.max(initial=0)
+    if not reached and ((failures == longest).sum() > 1 or longest > 0.995 * limit):
+        warn(
+            f"{table.name}: no test reaches {option('runout_limit', limit)}, so those that end at "
+            f"{longest:.15g} cycles count as failures. Lower the limit if they were stopped."
+        )
