@@ -1,0 +1,107 @@
+"""The fast path: a life by cycle jumping, for one case or a batch of them."""
+
+import dataclasses
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..errors import InputError
+from .batch import map_batch
+from .cautions import check_inputs
+from .depth import weakest
+from .loads import Cycle, Load, Path, Spectrum
+from .material import Material
+from .numerics import Real, array_module, compiled
+from .peening import Peening
+
+
+def log_life(material: Material, load: Load, peening: Peening | None = None) -> jax.Array:
+    """ln of the passes through `load` until a crack starts; inf below the fatigue limit.
+
+    It works under `jit`, `vmap`, `grad` and `jacfwd`. Its gradient is zero where it is infinite.
+    Array-valued parameters broadcast; a large batch is chunked and spread over all devices.
+    """
+    check_inputs(material, load, peening)
+    return jnp.asarray(broadcast(_log_life, material, load, peening))
+
+
+def life(material: Material, load: Load, peening: Peening | None = None) -> jax.Array:
+    """The passes through `load` until a crack starts; inf below the fatigue limit.
+
+    A pass of a constant-amplitude load is one cycle. See `log_life`.
+    """
+    return exp_life(log_life(material, load, peening))
+
+
+@jax.jit
+def exp_life(log: Real) -> jax.Array:
+    """exp, with a gradient of zero where the result is infinite."""
+    endless = log > np.log(jnp.finfo(log.dtype).max) - 1e-3
+    return jnp.where(endless, jnp.inf, jnp.exp(jnp.where(endless, 0.0, log)))
+
+
+def footprint(load: Load) -> int:
+    """About how many floats the work on one life keeps alive."""
+    if isinstance(load, Spectrum):
+        cycles = load.cycles
+        return (
+            5000 + 30 * cycles.count.shape[-1] + 8 * (cycles.count.size + cycles.entry_count.size)
+        )
+    if isinstance(load, Path):
+        return 20_000 + 40 * load.points.shape[-2] + 400 * sum(load.grid.segment.shape[-2:])
+    return 60 if isinstance(load, Cycle) and load.section is None else 1000
+
+
+def broadcast(
+    function: Callable[..., Any], values: Any, load: Load, peening: Peening | None
+) -> Any:
+    """`function(values, load, peening)` over whatever batch shape the three broadcast to."""
+    inputs = (values, load, peening)
+    ranks = (jax.tree.map(lambda _: 0, values), _ranks(load), _ranks(peening))
+    shapes = jax.tree.map(lambda x, rank: _Shape(np.shape(x)[: np.ndim(x) - rank]), inputs, ranks)
+    found = {shape.value for shape in jax.tree.leaves(shapes)}
+    try:
+        shape = np.broadcast_shapes(*found)
+    except ValueError:
+        raise InputError(f"Arrays of shapes {sorted(found)} do not broadcast together.") from None
+    if not shape:
+        return compiled(function)(*inputs)
+
+    def flatten(leaf: Real, own: _Shape) -> Real:
+        tail = np.shape(leaf)[len(own.value) :]
+        return array_module(leaf).broadcast_to(leaf, shape + tail).reshape(-1, *tail)
+
+    varies = jax.tree.map(lambda own: bool(own.value), shapes)
+    items, shared = eqx.partition(inputs, varies)
+    items = jax.tree.map(flatten, items, eqx.filter(shapes, varies))
+    results = map_batch(_recombining(function), items, shared, footprint(load))
+    return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), results)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Shape:
+    value: tuple[int, ...]
+
+
+def _ranks(tree: Load | Peening | None) -> Any:
+    """The number of axes that each leaf has in a single case."""
+    ranks = jax.tree.map(np.ndim, tree)
+    own = {"scale": 0, "middle": 1, "half_range": 1, "strain": 0, "depth": 0}
+    for name, rank in own.items():
+        if getattr(tree, name, None) is not None:
+            ranks = eqx.tree_at(lambda t, name=name: getattr(t, name), ranks, rank)
+    return ranks
+
+
+def _log_life(material: Material, load: Load, peening: Peening | None) -> Real:
+    return weakest(material, load, peening)[0]
+
+
+@cache
+def _recombining(function: Callable[..., Any]) -> Callable[[Any, Any], Any]:
+    return lambda item, shared: function(*eqx.combine(item, shared))

@@ -1,0 +1,51 @@
+"""The route that each kind of load takes to a life, at one material point."""
+
+import dataclasses
+from functools import singledispatch
+
+import jax
+import jax.numpy as jnp
+
+from .jump import Jump, log_phases
+from .loads import Cycle, Load, Path, Spectrum
+from .material import STRESSES, Material, is_physical, parameters, unchecked
+from .numerics import Real
+from .proportional import cycle_jump, line_of, spectrum_jump
+from .turning import path_jump, path_limits
+
+
+@singledispatch
+def jump(load: Load, material: Material, residual: Real) -> Jump:
+    """The parts of a life. All stresses are in units of σ_u."""
+    raise TypeError(f"{type(load).__name__} is not a load. Build one with Load.uniaxial, say.")
+
+
+@singledispatch
+def limits(load: Load, material: Material, residual: Real) -> tuple[Real, Real]:
+    """The σ_f above which the load is elastic, at D = 0 and D = D_c, in units of σ_u."""
+    return line_of(load, residual)[0].limits(material)  # type: ignore[arg-type]
+
+
+jump.register(Cycle, cycle_jump)
+jump.register(Spectrum, spectrum_jump)
+jump.register(Path, path_jump)
+limits.register(Path, path_limits)
+
+
+def point_phases(material: Material, load: Load, residual: Real) -> Real:
+    """ln of the threshold and the damage phase: inf below the limit, NaN for invalid input."""
+    phases = log_phases(jump(*normalised(material, load, residual)))
+    return jnp.where(is_physical(material), phases, jnp.nan)
+
+
+def point_limit(material: Material, load: Load, residual: Real) -> Real:
+    """The σ_f at and above which the life is infinite."""
+    unit = jax.lax.stop_gradient(material.sigma_u)
+    return jnp.minimum(*limits(*normalised(material, load, residual))) * unit
+
+
+def normalised(material: Material, load: Load, residual: Real) -> tuple[Load, Material, Real]:
+    """The inputs in units of σ_u, so that neither range nor guards depend on the user's unit."""
+    unit = 1 / jax.lax.stop_gradient(material.sigma_u)
+    values = {k: v * unit if k in STRESSES else v for k, v in parameters(material).items()}
+    return dataclasses.replace(load, scale=load.scale * unit), unchecked(values), residual * unit

@@ -1,0 +1,204 @@
+"""The slow path: every increment of every cycle, with damage growing as it goes."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.experimental.xla_metadata import set_xla_metadata
+
+from ..errors import InputError
+from .cautions import check_inputs
+from .depth import add_phases, local, weakest
+from .increment import flow, mean_rate
+from .jump import log_phases, progress, time_of
+from .laws import Laws
+from .loads import Load
+from .material import Material
+from .numerics import Real, fresh, in_float64, is_traced, require
+from .peening import Peening
+from .routes import jump, normalised
+from .stepping import distance_behind, increments
+from .tensors import Deviator, trace
+
+MAX_INCREMENTS = 2_000_000_000
+RECORDS = 400
+SHAKEDOWN_PASSES = 100
+LOOP_POINTS = 4096
+
+
+@dataclass(frozen=True)
+class Loop:
+    """Micro stress and strain, each (n, 6), through the start of one pass."""
+
+    passes: float
+    damage: float
+    stress: np.ndarray
+    strain: np.ndarray
+
+
+@dataclass(frozen=True, repr=False)
+class Simulation:
+    """A life found by stepping, and how it came about.
+
+    Attributes:
+        life: Passes until a crack starts; inf if the load shakes down.
+        passes: When the next two were recorded.
+        damage: D.
+        plastic_strain: The accumulated micro plastic strain p.
+        loops: Micro stress-strain loops: early, half way and just before the crack.
+    """
+
+    life: float
+    passes: np.ndarray
+    damage: np.ndarray
+    plastic_strain: np.ndarray
+    loops: tuple[Loop, ...]
+
+    def __repr__(self) -> str:
+        return f"Simulation(life={self.life:.6g}, {len(self.passes)} records)"
+
+
+class State(NamedTuple):
+    """The material point after an increment."""
+
+    relative: Deviator
+    back_stress: Deviator
+    misfit: Deviator
+    """2G(1−b)(εμ − εp)."""
+    micro_trace: Real
+    p: Real
+    D: Real
+
+
+def increment(material: Material, threshold: Real, state: State, stress: Real) -> State:
+    """Go straight to the meso `stress`. Damage grows with the part of p beyond `threshold`."""
+    laws = Laws.at(material, state.D)
+    trial = (Deviator.of(stress) - state.misfit) * laws.shear_gain - state.back_stress
+    traces = (state.micro_trace, trace(stress) * laws.pressure_gain)
+    moved = flow(state.relative, trial - state.relative, *map(laws.radius, traces))
+    correction = trial - moved.relative
+    back_stress = state.back_stress + correction * laws.hardening_share
+    misfit = state.misfit + correction * ((1 - laws.hardening_share) / laws.shear_gain)
+    dp = moved.slip / laws.stiffness
+    strength = 2 * material.E * material.S
+    rate = mean_rate(laws, moved, (state.back_stress, back_stress), traces, strength)
+    growth = rate * jnp.clip(state.p + dp - threshold, 0.0, dp)
+    return State(moved.relative, back_stress, misfit, traces[1], state.p + dp, state.D + growth)
+
+
+@in_float64
+def simulate(material: Material, load: Load, peening: Peening | None = None) -> Simulation:
+    """Step through every cycle, in double precision, at the depth where the crack starts.
+
+    This is the check on `life`, and the way to see inside the model. Its cost grows with the life.
+    """
+    check_inputs(material, load, peening)
+    require(not is_traced((material, load, peening)), "simulate() cannot be traced: use life().")
+    batched = any(map(np.ndim, jax.tree.leaves(material))) or np.ndim(load._points()) != 2
+    require(not batched, "simulate() takes one material and one load. life() takes batches.")
+    load, peening = fresh((load, peening))
+    depth = 0.0 if load.section is None else jax.jit(weakest)(material, load, peening)[1]
+    unit = float(material.sigma_u)
+    load, material, residual = normalised(material, *local(material, load, peening, depth))
+    expected, threshold = map(float, _plan(load, material, residual))
+    corners = np.asarray(load._points() + residual)
+    ends = increments(corners, least=16)
+    if np.isfinite(expected) and expected * len(ends) > MAX_INCREMENTS:
+        raise InputError(
+            f"Stepping this life of {expected:.3g} passes would take {expected * len(ends):.2g} "
+            f"increments; the limit is {MAX_INCREMENTS:.0e}. Use life(), which jumps over cycles."
+        )
+    start = _first_loading(material, threshold, load.plastic_strain, corners[0])
+    counts, states = _step_to_crack(material, threshold, start, ends, expected)
+
+    time = np.append(0.0, distance_behind(np.vstack([corners[:1], ends])))
+    passes = counts // len(ends) + time[counts % len(ends)]
+    damage, p = (np.array([float(getattr(s, name)) for s in states]) for name in ("D", "p"))
+    life = float(passes[-1]) if damage[-1] >= material.D_c else np.inf
+    whole = np.flatnonzero((counts % len(ends) == 0) & (damage < material.D_c))
+    fine = increments(corners[: LOOP_POINTS // 4], least=200)[:LOOP_POINTS]
+    loops = []
+    for i in np.unique(whole[[min(1, len(whole) - 1), len(whole) // 2, -1]]) if len(whole) else ():
+        stress, strain = _loop(material, threshold, states[i], fine, load.plastic_strain)
+        loops.append(Loop(passes[i], damage[i], np.asarray(stress) * unit, np.asarray(strain)))
+    return Simulation(life, passes, np.minimum(damage, material.D_c), p, tuple(loops))
+
+
+@jax.jit
+def _plan(load: Load, material: Material, residual: Real) -> tuple[Real, Real]:
+    """The jumped life, which spaces the records, and the p at which damage starts."""
+    parts = jump(load, material, residual)
+    passes = jnp.exp(parts.log_threshold)
+    if parts.order is not None:
+        edges = parts.order.edges
+        passes = progress(edges, parts.order.slip, time_of(edges, parts.order.threshold, passes))
+    grown = jnp.where(parts.cracks, passes * jnp.exp(parts.log_slip), jnp.inf)
+    threshold = jnp.where(material.m > 0, grown, material.p_D)
+    return jnp.exp(add_phases(log_phases(parts))), threshold
+
+
+def _first_loading(material: Material, threshold: float, strain: Real, stress: Real) -> State:
+    back_stress, zero = Laws.at(material, 0.0).initial_back_stress(strain), jnp.zeros(())
+    state = State(back_stress * -1.0, back_stress, back_stress * 0.0, zero, zero, zero)
+    ramp = np.linspace(0, 1, 17)[:, None] * stress
+    return _run(material, threshold, jax.tree.map(jnp.asarray, state), ramp, 0, len(ramp))[0]
+
+
+def _step_to_crack(
+    material: Material, threshold: float, state: State, ends: np.ndarray, expected: float
+) -> tuple[np.ndarray, list[State]]:
+    """The increments done at each record, and the state there."""
+    n, stresses = len(ends), jnp.asarray(ends)
+    if np.isfinite(expected):
+        last, stride = 2 * MAX_INCREMENTS, max(1, int(expected * n / RECORDS))
+        stride = stride // n * n if stride >= n else -(-n // (n // stride))
+    else:
+        last, stride = max(2, min(SHAKEDOWN_PASSES, 10**7 // n)) * n, n
+    counts, states = [0], [state]
+    while float(state.D) < material.D_c and counts[-1] < last:
+        # Below a pass a stride stops at the pass's end, so that whole passes are recorded.
+        stop = counts[-1] + (stride if stride >= n else min(stride, n - counts[-1] % n))
+        state, count = _run(material, threshold, state, stresses, counts[-1], stop)
+        counts.append(int(count))
+        states.append(state)
+    if np.isnan(float(state.D)) or (np.isfinite(expected) and counts[-1] >= last):
+        raise ArithmeticError("Stepping found no crack where one is due. Please report this case.")
+    return np.array(counts), states
+
+
+@jax.jit
+def _run(
+    material: Material, threshold: Real, state: State, ends: Real, first: Real, stop: Real
+) -> tuple[State, Real]:
+    def step(loop: tuple[State, Real]) -> tuple[State, Real]:
+        state, count = loop
+        return increment(material, threshold, state, ends[count % len(ends)]), count + 1
+
+    def sound(loop: tuple[State, Real]) -> Real:
+        return (loop[1] < stop) & (loop[0].D < material.D_c)
+
+    # A hint that XLA may compile the loop as one kernel: many times faster for scalar work.
+    loop = jax.jit(lambda start: jax.lax.while_loop(sound, step, start))((state, first))
+    return set_xla_metadata(loop, xla_cpu_small_call="true", inlineable="false")
+
+
+@jax.jit
+def _loop(
+    material: Material, threshold: Real, state: State, ends: Real, plastic_strain: Real
+) -> tuple[Real, Real]:
+    """Micro stress (1−D) σ̃ and micro strain along `ends`, with damage held."""
+    laws, E, nu = Laws.at(material, state.D), material.E, material.nu
+    accommodation = 2 / 3 * laws.stiffness * (1 - laws.hardening_share) / laws.shear_gain
+    identity = np.array([1.0, 1, 1, 0, 0, 0])
+
+    def step(before: State, stress: Real) -> tuple[State, tuple[Real, Real]]:
+        now = increment(material, threshold, before, stress)._replace(D=state.D)
+        deviator = jnp.stack((now.relative + now.back_stress).cartesian())
+        effective = deviator + identity * now.micro_trace / 3
+        elastic = ((1 + nu) * effective - nu * now.micro_trace * identity) / E
+        plastic = plastic_strain + jnp.stack(now.misfit.cartesian()) / accommodation
+        return now, ((1 - now.D) * effective, elastic + plastic)
+
+    return jax.lax.scan(step, state, ends)[1]
