@@ -62,7 +62,7 @@ def read_remarks(table: Table, column: Column) -> Verdicts:
     """Verdicts from a column of free text, where other remarks say nothing."""
     texts = [token(cell) for cell in table.cells(column)]
     verdicts = np.array([word_verdict(text) for text in texts], np.int8)
-    for index in np.flatnonzero(verdicts == UNSAID):
+    for index in np.flatnonzero(verdicts == UNSAID).tolist():
         if _HINT.search(texts[index]) or (texts[index] == "right" and FAILED in verdicts):
             value = show(table.rows[index][column.index])
             table.refuse_cell(

@@ -57,6 +57,7 @@ def stress_units(text: str) -> set[str]:
 def words(text: str) -> list[str]:
     """The words of a heading, without its stress unit: "σmax (MPa)" gives sigma, max."""
     text = _UNIT.sub(lambda m: " " if known_stress_unit(m[0]) else m[0], text)
+    text = text.replace("[1]", "").replace("(1)", "")
     text = fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text))
     text = "".join(_GREEK.get(letter, letter) for letter in text)
     text = re.sub(r"\b(k|m|kilo|mega)(?=cyc)", r"\1 ", text.replace("_", " "))
@@ -117,6 +118,9 @@ def _stress_kind(found: set[str]) -> str | None:
         return "stress" if found & _STRESS else None
     if rest in ({"load"}, {"tensile"}):
         return "stress" if "load" in rest else "tensile"
+    halves, ranges = rest & {"2", "half", "semi"}, rest & _KINDS["range"]
+    if halves and ranges and rest - halves - ranges <= _KINDS["amplitude"]:
+        return "amplitude" if rest != {"2", "range"} else None
     for kind, names in _KINDS.items():
         bare_letter = not found & _STRESS and all(len(w) == 1 or w == "delta" for w in rest)
         if rest - {"tensile"} <= names and not bare_letter:

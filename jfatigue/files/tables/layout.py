@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from jfatigue.errors import InputError, warn
 from jfatigue.files.tables.cells import Grid, Row, fold, show
-from jfatigue.files.tables.numbers import is_number, marks_shown
+from jfatigue.files.tables.numbers import is_number, marks_shown, parse
 from jfatigue.files.tables.splitting import GAPS, SPACES, split_heading
 from jfatigue.files.tables.table import Column, Table
 from jfatigue.files.units import known_stress_unit
@@ -27,13 +27,15 @@ def find_table(grid: Grid, keep: Callable[[int], bool], decimal: str | None) -> 
     body = [row for row in body if not any(row.cells == top.cells for top in header)]
     body, notes = _without_footnotes(body, numeric, first)
     width = max(len(row.cells) for row in (*header[-1:], *body))
+    remarks = [row for row in above if row not in header]
+    remarks += [row for row in grid.rows if row.comment and row.line > first.line]
     table = Table(
         grid.name,
         _columns(header, width),
         tuple(body),
         grid.separator,
         decimal,
-        preamble=" ".join(show(c) for row in above if row not in header for c in row.cells),
+        preamble=" ".join(show(c) for row in remarks for c in row.cells),
         notes=grid.notes + notes,
     )
     _check_widths(table, len(header[-1].cells) if header else len(first.cells))
@@ -70,7 +72,7 @@ def _first_full_row(name: str, rows: Sequence[Row]) -> tuple[Row, set[int]]:
         raise InputError(
             f"{name} has no rows of numbers. Check the file, and any choice of --sheet or --rows."
         )
-    numeric = {index for index, n in weights.items() if n > 0.6 * max(weights.values())}
+    numeric = {index for index, n in weights.items() if n >= 0.5 * max(weights.values())}
     best = max(range(len(places)), key=lambda i: len(places[i] & numeric))
     return rows[best], numeric
 
@@ -91,7 +93,8 @@ def _is_heading(row: Row, first: Row) -> bool:
     if row.filled < min(2, first.filled):
         return _is_units(row)
     places = _numeric_places(row)
-    return not places or (_is_units(row) and not places >= _numeric_places(first))
+    scales = all(parse(row[index], ".") in (1, 1e3, 1e6) for index in places)
+    return not places or (scales and _is_units(row))
 
 
 def _is_units(row: Row) -> bool:

@@ -32,7 +32,7 @@ def read_lives(
     marked = np.array(marks)
     values = table.numbers(column, cells, counts=factor <= 1, gaps=True)
     cycles = np.array([float(f"{float(value) * factor:.15g}") for value in values])
-    for index in np.flatnonzero(np.isnan(cycles)):
+    for index in np.flatnonzero(np.isnan(cycles)).tolist():
         if not marked[index]:
             table.refuse_number(index, column)
         if limit is None or np.isinf(limit):

@@ -1,9 +1,11 @@
 """The axial and shear cycle of each test in a table."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 
+from jfatigue.errors import warn
 from jfatigue.files.tables.cells import column_option, option
 from jfatigue.files.tables.headings import words
 from jfatigue.files.tables.roles import Roles
@@ -76,6 +78,8 @@ def _cycle(
     for role, value in fixed.items():
         if role in known:
             _check_option(table, role, value, known[role])
+        elif role == "R":
+            _doubt_ratio(table, value)
         known[role] = Quantity(np.full(len(table.rows), value))
     if len(known) < 2 or set(known) == {"amplitude", "range"}:
         table.refuse(
@@ -95,6 +99,13 @@ def _check_option(table: Table, role: str, value: float, quantity: Quantity) -> 
             f"contradicts {option(role, value)}. Leave that option out, or choose rows with "
             f'--where "{key}={value:g}" (where={{"{key}": {value:g}}}).',
         )
+
+
+def _doubt_ratio(table: Table, given: float) -> None:
+    for text in re.findall(r"\bR ?= ?(-?\d+(?:[.,]\d+)?)", table.preamble):
+        if float(text.replace(",", ".")) != given:
+            warn(f"{table.name} mentions R = {text}, but every test is read at R = {given:g}.")
+            return
 
 
 def _shear_columns(roles: Roles) -> dict[str, Column]:

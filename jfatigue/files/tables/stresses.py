@@ -83,7 +83,7 @@ def _overruled(table: Table, found: dict[str, Column], sizes: list[str], kind: s
 
 def table_unit(table: Table, columns: list[Column], given: str | None) -> str | None:
     """The stress unit of the table, which the option may supply but not contradict."""
-    named = [unit for column in columns if (unit := _column_unit(table, column))]
+    named = [unit for column in columns if (unit := column_unit(table, column))]
     for column in table.columns:
         if words(column.name) in (["unit"], ["units"], ["stress", "unit"]):
             units = {known_stress_unit(text) for text in table.texts(column)} - {None}
@@ -98,21 +98,22 @@ def table_unit(table: Table, columns: list[Column], given: str | None) -> str | 
     return given or next(iter(named), None)
 
 
-def _column_unit(table: Table, column: Column) -> str | None:
+def column_unit(table: Table, column: Column, strict: bool = True) -> str | None:
+    """The stress unit in a heading, if any; if `strict`, a force or a strain is refused."""
     units = stress_units(full_heading(column))
     if len(units) > 1:
         table.refuse(f"{column} names the units {' and '.join(sorted(units))}. Keep one.")
-    if not units and (other := _FORCES & set(words(column.heading))):
+    if strict and not units and (other := _FORCES & set(words(column.heading))):
         table.refuse(
             f"{column} is in {other.pop()!r}, which is not a stress unit. Convert it to stress, "
-            f"or choose another, as in {column_option('stress')}."
+            "or choose another column."
         )
     return next(iter(units), None)
 
 
 def read_stress(table: Table, column: Column, unit: str | None, gaps: bool = False) -> Array:
     """A column of stresses, in the table's unit."""
-    own = _column_unit(table, column)
+    own = column_unit(table, column)
     return table.numbers(column, gaps=gaps) * (stress_factor(own, unit) if own and unit else 1.0)
 
 
@@ -138,7 +139,7 @@ def solve_cycle(table: Table, known: dict[str, Quantity]) -> tuple[Array, Array]
         _refuse_unsolved(table, known, index)
     for role, quantity in known.items():
         a, b, e = _equation(role, quantity.values)
-        slack = _TOLERANCE * (abs(amplitude) + abs(mean)) * np.maximum(abs(a), abs(b))
+        slack = _TOLERANCE * (abs(amplitude) + abs(mean)) * np.maximum(np.abs(a), np.abs(b))
         for index in np.flatnonzero(abs(a * amplitude + b * mean - e) > slack)[:1]:
             _refuse_conflict(table, known, index)
     for index in np.flatnonzero(amplitude < 0)[:1]:
