@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from jfatigue.errors import InputError
+from jfatigue.errors import FatigueWarning, InputError
 from jfatigue.files.tables import read_table
 from jfatigue.files.tables.cells import MAX_ROWS, clean
 from jfatigue.files.tables.numbers import parse
@@ -106,6 +106,11 @@ def test_where_compares_numbers_as_numbers_and_text_in_any_case(read):
     assert values(read(text, where={"A": [60, "5"], "c": "no"}))[1] == [1, 4]
     with pytest.raises(InputError, match="no 'nope'.*'No'"):
         read(text, where={"c": ["yes", "nope"]})
+
+
+def test_where_mentions_a_cell_that_is_no_number(read):
+    with pytest.warns(FatigueWarning, match="line 3.*'about 60'"):
+        assert values(read("a,b\n60,1\nabout 60,2\n", where={"a": 60})) == [[60], [1]]
 
 
 def test_workbooks(tmp_path):

@@ -52,6 +52,16 @@ def is_binary(table: Table, column: Column) -> bool:
     return len(values) == 2 and bool(values & _YES) and values <= _YES | _NO | {""}
 
 
+def may_be_flags(table: Table, column: Column) -> bool:
+    """Whether a column with no role looks, by its values or heading, as if it marks run-outs."""
+    values, heading = set(map(token, set(table.cells(column)))), token(column.heading)
+    if is_binary(table, column) or ("f" in values and values <= set(_IN_FLAG_COLUMN)):
+        return values != {"f"}
+    if re.search(r"fail|fractur|crack|bruch", heading) and len(values) > 1:
+        return bool(values & {"none", "no", "n a"})
+    return bool(_HINT.search(heading)) and values != {""}
+
+
 def holds_words(table: Table, column: Column) -> bool:
     """Whether a column, whatever its heading, speaks of run-outs or failures."""
     texts = {token(cell) for cell in set(table.cells(column)) if isinstance(cell, str)}
@@ -71,6 +81,11 @@ def read_remarks(table: Table, column: Column) -> Verdicts:
                 f"may mark a run-out. If so give {option('runout_flag', value)}; if not, reword "
                 f"it or give {column_option('runout', None)}.",
             )
+    if FAILED in verdicts and RUNOUT in verdicts and UNSAID in verdicts:
+        first = table.place(int(np.argmax(verdicts == UNSAID)))
+        warn(
+            f"{table.name}, {first}: {column} does not say if the test failed; it counts as failed."
+        )
     return verdicts
 
 
@@ -110,6 +125,9 @@ def read_stated_flags(table: Table, column: Column, flag: object, remarks: bool)
     gaps = [index for index, cell in enumerate(cells) if is_missing(cell) and not marked[index]]
     if gaps and not remarks and len(set(texts[~marked])) > 1:
         _refuse_gap(table, column, gaps[0])
+    direction = flag_direction(full_heading(column))
+    if direction is not None and set(texts[marked]) & (_NO if direction else _YES):
+        warn(f"{table.name}: {flag!r} is read as a run-out, against the heading of {column}.")
     if len(unknown) > 1:
         warn(f"{table.name}: in {column}, all of {sorted(unknown)[:10]} are read as failures.")
     return (marked | (worded == RUNOUT)).astype(np.int8)

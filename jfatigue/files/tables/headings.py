@@ -130,7 +130,11 @@ def _stress_kind(found: set[str]) -> str | None:
 
 def _names_cycles(heading: str) -> bool:
     found = set(words(heading))
-    return bool(found & _CYCLES) and ("runout" not in found or "or" in found)
+    return (
+        bool(found & _CYCLES)
+        and found != {"load", "n"}
+        and ("runout" not in found or "or" in found)
+    )
 
 
 def cycles_scale(heading: str) -> float | None:
@@ -152,6 +156,7 @@ def cycles_scale(heading: str) -> float | None:
 
 def flag_direction(heading: str) -> bool | None:
     """Whether 1 or yes under this heading is a run-out; None if the heading does not say."""
+    heading = re.sub(r"\b(1 ?[=:] ?(yes|true)|0 ?[=:] ?(no|false))\b", "", heading, flags=re.I)
     if legend := re.search(r"\b([01]) ?[=:] ?([a-z -]+)", fold(heading)):
         said = flag_direction(legend[2])
         return None if said is None else said == (legend[1] == "1")

@@ -28,6 +28,7 @@ def read_lives(
             f"{table.listing()}."
         )
     factor = _scale(table, column, scale)
+    _doubt_spill(roles, column)
     cells, marks = zip(*map(_strip_mark, table.cells(column)), strict=True)
     marked = np.array(marks)
     values = table.numbers(column, cells, counts=factor <= 1, gaps=True)
@@ -47,6 +48,17 @@ def read_lives(
         _doubt_scale(table, column, cycles)
     notes.append(f"Read {column} as cycles" + ("." if factor == 1 else f", times {factor:g}."))
     return cycles, marked
+
+
+def _doubt_spill(roles: Roles, column: Column) -> None:
+    """Refuse 12,000 without quotes, whose 000 has become the next column's cell."""
+    table, spare = roles.table, {c.index for c in roles.spare()}
+    if table.separator != "," or column.index + 1 not in spare:
+        return
+    for index, row in enumerate(table.rows):
+        pair = f"{row[column.index]},{row[column.index + 1]}"
+        if re.fullmatch(r"[1-9]\d{0,2},000", pair):
+            table.refuse_cell(index, column, f"may be the start of {pair}. Put that in quotes.")
 
 
 def _strip_mark(cell: Cell) -> tuple[Cell, bool]:

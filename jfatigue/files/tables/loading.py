@@ -41,6 +41,8 @@ def read_loading(
     table, zeros = roles.table, np.zeros(len(roles.table.rows))
     axial = stress_columns(roles, kind, notes)
     shear = _shear_columns(roles)
+    if fixed:
+        _doubt_levels(roles)
     stresses = [c for role, c in (axial | shear).items() if role != "R"]
     unit = table_unit(table, stresses, unit)
     notes.extend(f"Read {column} as {role}." for role, column in (axial | shear).items())
@@ -99,6 +101,13 @@ def _check_option(table: Table, role: str, value: float, quantity: Quantity) -> 
             f"contradicts {option(role, value)}. Leave that option out, or choose rows with "
             f'--where "{key}={value:g}" (where={{"{key}": {value:g}}}).',
         )
+
+
+def _doubt_levels(roles: Roles) -> None:
+    for column in roles.spare():
+        said = set(words(column.heading))
+        if "stress" in said and said & {"mean", "ratio"} and any(roles.table.texts(column)):
+            warn(f"{roles.table.name}: {column} is not used. If it should be, give --column.")
 
 
 def _doubt_ratio(table: Table, given: float) -> None:

@@ -25,7 +25,8 @@ def read_runouts(
 ) -> NDArray[np.bool_]:
     """Which tests did not fail. An infinite `limit` states that every test failed."""
     table = roles.table
-    sources = _column_verdicts(roles, flag)
+    settled = flag is None and limit is not None and _limit_explains(roles, cycles >= limit)
+    sources = {} if settled else _column_verdicts(roles, flag)
     if bounded.any():
         sources["the mark beside the cycles"] = np.where(bounded, RUNOUT, UNSAID).astype(np.int8)
     if limit is not None:
@@ -45,6 +46,15 @@ def read_runouts(
     return runout
 
 
+def _limit_explains(roles: Roles, reached: NDArray[np.bool_]) -> bool:
+    """Whether a 0/1 column of no stated direction parts the tests just as the limit does."""
+    table, column = roles.table, _flag_column(roles)
+    if column is None or flag_direction(full_heading(column)) is not None:
+        return False
+    pairs = set(zip(map(flags.token, table.cells(column)), reached, strict=True))
+    return flags.is_binary(table, column) and len(pairs) == len(set(reached)) == 2
+
+
 def _column_verdicts(roles: Roles, flag: object) -> dict[str, Verdicts]:
     table, column = roles.table, _flag_column(roles)
     spare = [] if "runout" in roles.stated else roles.spare()
@@ -54,8 +64,27 @@ def _column_verdicts(roles: Roles, flag: object) -> dict[str, Verdicts]:
     if column is not None:
         verdicts = flags.read_flags(table, column)
         if (verdicts != UNSAID).all():
+            _doubt_remarks(table, spare, verdicts)
             return {str(column): verdicts}
+        if flag_direction(full_heading(column)) is not True:
+            warn(f"{table.name}: {column} is empty, so it marks no run-out.")
     return {str(c): flags.read_remarks(table, c) for c in spare if flags.holds_words(table, c)}
+
+
+def _doubt_remarks(table: Table, spare: list[Column], verdicts: Verdicts) -> None:
+    for column in spare:
+        for index, cell in enumerate(table.cells(column)):
+            is_text = isinstance(cell, str) and cell[:1].isalpha()
+            if (
+                is_text
+                and verdicts[index] == FAILED
+                and flags.word_verdict(flags.token(cell)) == RUNOUT
+            ):
+                warn(
+                    f"{table.name}, {table.place(index)}: {column} says {cell!r}, but "
+                    "the test is flagged as failed."
+                )
+                return
 
 
 def _flag_column(roles: Roles) -> Column | None:
@@ -102,7 +131,7 @@ def _merge(table: Table, sources: dict[str, Verdicts]) -> Verdicts:
 def _doubt_columns(roles: Roles) -> None:
     """Refuse to pass over an unexplained flag when nothing else marks the run-outs."""
     for column in roles.spare():
-        if flags.is_binary(roles.table, column):
+        if flags.may_be_flags(roles.table, column):
             roles.table.refuse(
                 f"nothing marks run-outs, but {column} may. If so give "
                 f"{column_option('runout', column.key)} and its value for a run-out, as in "

@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
-from jfatigue.errors import InputError
+from jfatigue.errors import InputError, warn
 from jfatigue.files.tables.cells import Cell, fold, option, show
-from jfatigue.files.tables.numbers import MARKS, parse
+from jfatigue.files.tables.numbers import MARKS, is_number, parse
 from jfatigue.files.tables.sheets import to_cell
 from jfatigue.files.tables.table import Column, Table
 
@@ -61,9 +61,22 @@ def select(table: Table, where: Mapping[str, object] | Mapping[int, object]) -> 
             if not any(hits):
                 held = ", ".join(map(repr, sorted(set(table.texts(column)), key=fold)[:20]))
                 table.refuse(f"{column} has no {value!r}. Give --where (where=) one of {held}.")
+        if all(is_number(to_cell(value)) for value in as_list(values)):
+            _mention_text(table, column)
         keep = [kept and any(hits[i] for hits in found) for i, kept in enumerate(keep)]
     if not any(keep):
         table.refuse("no row meets all the conditions of --where (where=). Drop one of them.")
     rows = tuple(row for row, kept in zip(table.rows, keep, strict=True) if kept)
     note = f"Kept {len(rows)} of {len(table.rows)} rows."
     return replace(table, rows=rows, notes=(*table.notes, note))
+
+
+def _mention_text(table: Table, column: Column) -> None:
+    """A cell that is no number drops out of a choice by number, perhaps by a slip."""
+    cells = table.cells(column)
+    others = [index for index, cell in enumerate(cells) if not is_number(cell)]
+    if others:
+        warn(
+            f"{table.name}, {table.place(others[0])}, {column}: {cells[others[0]]!r} is not a "
+            f"number. --where (where=) leaves out {len(others)} such row(s)."
+        )

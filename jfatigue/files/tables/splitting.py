@@ -41,7 +41,7 @@ def split_text(text: str, name: str, decimal: str | None = None) -> Grid:
 def split_line(line: str, separator: str) -> tuple[str, ...]:
     """The cleaned cells of one line."""
     if separator == SPACES:
-        cells = [c.strip('"') for c in re.findall(r'"[^"]*"|[^ \t]+', line)]
+        cells = [c.strip('"') for c in re.findall(r'"[^"]*"|(?:[>≥] )?[^ \t]+', line)]
     elif separator == GAPS:
         cells = [c.strip('"') for c in re.split(r"[ \t]{2,}|\t", line.strip())]
     else:

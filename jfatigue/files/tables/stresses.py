@@ -43,10 +43,23 @@ def stress_columns(roles: Roles, kind: str | None, notes: list[str]) -> dict[str
             found[kind] = plain
         elif kind and sizes and kind not in found:
             found[kind] = found.pop(_overruled(roles.table, found, sizes, kind))
+    elif not stated and (plain := roles.get("stress")):
+        _doubt_plain(roles.table, plain, found[sizes[0]], sizes[0])
+        notes.append(f"Did not use {plain}.")
     chosen = {*stated, kind} & set(found)
     if chosen and (len(chosen) > 1 or set(found) - set(SIZES)):
         found = _without_others(found, chosen, notes)
     return found
+
+
+def _doubt_plain(table: Table, plain: Column, sized: Column, kind: str) -> None:
+    """Beside "Stress", a bare "Amplitude" may be that of a strain or a displacement."""
+    if len(words(full_heading(sized))) == 1 and not stress_units(full_heading(sized)):
+        table.refuse(
+            f"{plain} and {sized} could each be the stress. Give "
+            f"{column_option('stress', plain.key)} with --stress, or "
+            f"{column_option(kind, sized.key)}."
+        )
 
 
 def _without_others(
@@ -181,6 +194,7 @@ def _refuse_conflict(table: Table, known: dict[str, Quantity], index: int) -> No
     remedies = [option("stress", role) for role in sizes] if len(sizes) > 1 else []
     remedies += [column_option(r, None) for r, q in known.items() if r not in SIZES and q.column]
     if any(quantity.column is None for quantity in known.values()):
+        remedies = [column_option(role, None) for role, q in known.items() if q.column]
         remedies.append("leave out --R or --mean (R=, mean=)")
     table.refuse_row(
         index,
