@@ -176,6 +176,7 @@ def test_what_changes_the_answer_is_asked(read, text, options, message):
         ("Sa,N,Note / 3,100,Failure / 2,900,RunOut / 2,800,RunOt", "line 4.*counts as failed"),
         ("Sa,N,Mean stress (initial) / 3,100,50", "not used"),
         ("Sa,N,Status / 3,100,", "is empty"),
+        ("Sa,N / 3,100 / 2,20172300 / 2,20538200 / 2,20916300", "within 5 %"),
         ("Sa,N,Count / 3,100,4", "one test"),
         ("Sa,N / 3,100 / # 2,900", "comments"),
     ],

@@ -158,6 +158,14 @@ def _doubt_lives(table: Table, cycles: NDArray[np.float64], unsaid: NDArray[np.b
         if near.sum() > 1 or stop >= 2e6:
             table.refuse_row(int(near.argmax()), message)
         warn(f"{table.name}: {message}")
+        return
+    bunched = cycles[unsaid & (cycles > 0.95 * longest)]
+    if len(bunched) > 2 and longest >= 1e6:
+        warn(
+            f"{table.name}: the {len(bunched)} longest tests end within 5 % of each other, and "
+            f"count as failures. If they were stopped, give --runout-limit (runout_limit=) "
+            f"{bunched.min():.15g}; if not, {option('runout_limit', 'none')}."
+        )
 
 
 def _doubt_limit(table: Table, failures: NDArray[np.float64], limit: float, reached: bool) -> None:
