@@ -9,7 +9,23 @@ from importlib import import_module as _import_module
 from ._version import __version__
 
 _EXPORTS = {
+    "design.peening": ("design_peening",),
+    "design.reliability": ("Variability", "allowable_load", "reliability", "safe_life"),
+    "design.site": ("crack_site", "residual_stress"),
     "errors": ("FatigueWarning", "InputError"),
+    "files.coupons": ("read_coupons",),
+    "files.histories": ("read_history",),
+    "files.posterior": ("load_posterior",),
+    "files.surrogate": ("load_surrogate",),
+    "inference.calibrate": ("calibrate",),
+    "inference.coupons": ("Coupons",),
+    "inference.fit": ("compare", "fit"),
+    "inference.model": ("Model",),
+    "inference.point": ("least_squares", "maximum_likelihood"),
+    "inference.posterior": ("Posterior",),
+    "inference.propagate": ("propagate",),
+    "inference.sobol": ("sobol",),
+    "inference.training": ("train_surrogate",),
     "mechanics.life": ("life", "log_life"),
     "mechanics.loads": ("Load",),
     "mechanics.material": ("Material",),

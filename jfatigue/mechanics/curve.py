@@ -1,12 +1,11 @@
 """Life against the fatigue limit σ_f, cheaply enough to integrate over many specimens.
 
 The argument is the excess ℓ = ln(limit / σ_f) > 0, where `limit` is the σ_f at which the load stops
-cracking. The threshold phase's singularity at ℓ = 0 has a closed form. What is left of each phase
-is smooth in ℓ^¼, and is interpolated from a few exact lives.
+cracking. Each phase's singularity at ℓ = 0 has a closed form. What is left of the phase
+is smooth in √ℓ, and is interpolated from a few exact lives.
 """
 
 from collections.abc import Callable
-from functools import reduce
 
 import jax
 import jax.numpy as jnp
@@ -42,17 +41,19 @@ def limit_curve(
 
     each, curves = jax.vmap(at)(depths)
     limit = each.max()
-    behind = jnp.log(jnp.maximum(limit, span[0]) / jnp.maximum(each, span[0] / 2))
+    behind = jnp.log(jnp.maximum(limit, 1e-4 * span[0]) / jnp.maximum(each, 1e-5 * span[0]))
     behind = jnp.where(each == limit, 0.0, behind)
 
-    def least(excess: Real) -> Real:
-        lives = jax.vmap(lambda curve, lag: curve(jnp.maximum(excess - lag, 1e-12)))(curves, behind)
-        return reduce(
-            jnp.minimum,
-            (jnp.where(excess > lag, life, NEVER) for life, lag in zip(lives, behind, strict=True)),
-        )
+    return limit, jax.tree_util.Partial(_least, curves, behind)
 
-    return limit, least
+
+def _least(curves: Curve, behind: Real, excess: Real) -> Real:
+    """The least life of several depths, whose limits lie `behind` the highest one."""
+
+    def one(curve: Curve, lag: Real) -> Real:
+        return jnp.where(excess > lag, curve(jnp.maximum(excess - lag, 1e-12)), NEVER)
+
+    return jax.vmap(one)(curves, behind).min(axis=0)
 
 
 def _point_curve(
@@ -62,29 +63,30 @@ def _point_curve(
     load, material, residual = normalised(material, load, residual)
     virgin, damaged = limits(load, material, residual)
     limit = jnp.minimum(virgin, damaged)
-    top = jnp.maximum(limit, span[0] / unit)
+    top = jnp.maximum(limit, 1e-6)
     knees: tuple[Real, ...] = (1e9, 1e9)
     if isinstance(load, Cycle | Spectrum):
         line = line_of(load, residual)[0]
         ends = (line.mean_trace + line.half_trace, line.mean_trace - line.half_trace)
         knees = tuple(positive(virgin - material.k * end) for end in ends)
-    anchor = (top, positive(virgin - top), knees, material.m)
+    growth = jnp.abs(damaged - virgin) + 1e-3 * top
+    anchor = (top, positive(virgin - top), growth, knees, material.m)
 
     least = jnp.maximum(jnp.log(top * unit / span[1]), LEAST_EXCESS)
-    most = jnp.maximum(jnp.log(top * unit / span[0]), least * 1.01 + 0.01)
-    low, high = least**0.25, most**0.25
+    most = jnp.maximum(jnp.log(top * unit / span[0]), least * 1.01 + 0.02)
+    low, high = least**0.5, most**0.5
     count = 7 if isinstance(load, Cycle) else 14
     nodes = np.cos(np.pi * np.arange(count) / (count - 1))
 
     def remainder(x: Real) -> Real:
-        excess = (low + (high - low) * (x + 1) / 2) ** 4
+        excess = (low + (high - low) * (x + 1) / 2) ** 2
         specimen = unchecked({**parameters(material), "sigma_f": top * jnp.exp(-excess)})
         if isinstance(load, Cycle):
             parts = cycle_jump(load, specimen, residual, STANDARD)
         else:
             parts = jump(load, specimen, residual)
         phases = log_phases(parts._replace(cracks=True))
-        return phases[0] - _singular(anchor, excess), phases[1]
+        return tuple(phases - jnp.stack(_singular(anchor, excess)))
 
     to_series = np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, count - 1))
     threshold, damage = (
@@ -95,18 +97,22 @@ def _point_curve(
     return limit * unit, jax.tree_util.Partial(_evaluate, anchor, (low, high), series)
 
 
-def _singular(anchor: tuple[Real, ...], excess: Real) -> Real:
-    """ln of (σ_u − σ_f)^m / e^(m+1), with e the largest cycle's overstress and σ_u = 1."""
-    top, head_start, knees, m = anchor
+def _singular(anchor: tuple[Real, ...], excess: Real) -> tuple[Real, Real]:
+    """How each phase grows as the largest cycle's overstress e vanishes, with σ_u = 1.
+
+    The logarithms of (σ_u − σ_f)^m / e^(m+1) and of ln(1 + growth / e), up to constants.
+    """
+    top, head_start, growth, knees, m = anchor
     fallen = -jnp.expm1(-excess) * top
     slip = sum(jnp.minimum(fallen + head_start, knee) for knee in knees) + 1e-12
-    return m * jnp.log(jnp.maximum(1 - top + fallen, 1e-3)) - (m + 1) * jnp.log(slip)
+    threshold = m * jnp.log(jnp.maximum(1 - top + fallen, 1e-3)) - (m + 1) * jnp.log(slip)
+    return threshold, jnp.log(jnp.log(1 + growth / slip))
 
 
 def _evaluate(
     anchor: tuple[Real, ...], ends: tuple[Real, Real], series: tuple[Real, Real], excess: Real
 ) -> Real:
-    x = jnp.clip((jnp.sqrt(jnp.sqrt(excess)) - ends[0]) * (2 / (ends[1] - ends[0])) - 1, -1.0, 1.0)
+    x = jnp.clip((jnp.sqrt(excess) - ends[0]) * (2 / (ends[1] - ends[0])) - 1, -1.0, 1.0)
 
     def clenshaw(coefficients: Real) -> Real:
         b1, b2 = 0.0, 0.0
@@ -114,4 +120,5 @@ def _evaluate(
             b1, b2 = coefficients[i] + 2 * x * b1 - b2, b1
         return coefficients[0] + x * b1 - b2
 
-    return jnp.logaddexp(clenshaw(series[0]) + _singular(anchor, excess), clenshaw(series[1]))
+    threshold, damage = _singular(anchor, excess)
+    return jnp.logaddexp(clenshaw(series[0]) + threshold, clenshaw(series[1]) + damage)

@@ -70,7 +70,7 @@ class Laws(NamedTuple):
         """ln of p_D ((σ_u − σ_f)/e)^m, the p at which damage starts under an overstress e."""
         material = self.material
         reserve = jnp.maximum(material.sigma_u - material.sigma_f, 1e-3 * material.sigma_u)
-        return jnp.log(material.p_D + 1e-18) + material.m * safe_log(reserve / overstress)
+        return jnp.log(material.p_D + 1e-36) + material.m * safe_log(reserve / overstress)
 
     def initial_back_stress(self, plastic_strain: Real) -> Deviator:
         """X = (2/3) C_y εp."""

@@ -16,7 +16,7 @@ from .cautions import check_inputs
 from .depth import weakest
 from .loads import Cycle, Load, Path, Spectrum
 from .material import Material
-from .numerics import Real, array_module, compiled
+from .numerics import Real, array_module, compiled, is_traced
 from .peening import Peening
 
 
@@ -27,7 +27,10 @@ def log_life(material: Material, load: Load, peening: Peening | None = None) -> 
     Array-valued parameters broadcast; a large batch is chunked and spread over all devices.
     """
     check_inputs(material, load, peening)
-    return jnp.asarray(broadcast(_log_life, material, load, peening))
+    result = broadcast(_log_life, material, load, peening)
+    if not is_traced(result) and np.isnan(result).any():
+        raise InputError(load._why_no_life())
+    return jnp.asarray(result)
 
 
 def life(material: Material, load: Load, peening: Peening | None = None) -> jax.Array:
@@ -58,9 +61,12 @@ def footprint(load: Load) -> int:
 
 
 def broadcast(
-    function: Callable[..., Any], values: Any, load: Load, peening: Peening | None
+    function: Callable[..., Any], values: Any, load: Load, peening: Peening | None, weight: int = 1
 ) -> Any:
-    """`function(values, load, peening)` over whatever batch shape the three broadcast to."""
+    """`function(values, load, peening)` over whatever batch shape the three broadcast to.
+
+    `weight` is the memory that one call needs, in lives.
+    """
     inputs = (values, load, peening)
     ranks = (jax.tree.map(lambda _: 0, values), _ranks(load), _ranks(peening))
     shapes = jax.tree.map(lambda x, rank: _Shape(np.shape(x)[: np.ndim(x) - rank]), inputs, ranks)
@@ -79,7 +85,7 @@ def broadcast(
     varies = jax.tree.map(lambda own: bool(own.value), shapes)
     items, shared = eqx.partition(inputs, varies)
     items = jax.tree.map(flatten, items, eqx.filter(shapes, varies))
-    results = map_batch(_recombining(function), items, shared, footprint(load))
+    results = map_batch(_recombining(function), items, shared, weight * footprint(load))
     return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), results)
 
 

@@ -161,6 +161,10 @@ class Load(eqx.Module):
         """The corners of one pass, (n, 6)."""
         raise InputError(f"A {type(self).__name__} holds no stress history. Use the load itself.")
 
+    def _why_no_life(self) -> str:
+        """What a life of NaN means for this load."""
+        return "No life can be computed for these values. Check that they are physical."
+
     def _extremes(self) -> Real:
         """Points (..., n, 6) among which every extreme of stress lies."""
         return self._points()

@@ -1,0 +1,226 @@
+"""Fatigue tests: a load each, and how long the specimen lasted."""
+
+import hashlib
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax
+import numpy as np
+
+from ..display import Result, from_above
+from ..errors import InputError
+from ..mechanics.cautions import check_load, peak_stress
+from ..mechanics.counting import by_rows
+from ..mechanics.loads import Cycle, Load
+from ..mechanics.numerics import Real, real, require
+from ..mechanics.tensors import Deviator, trace
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MAX_COUPONS = 100_000
+
+
+class Outline(NamedTuple):
+    """A load in a few numbers, or each load of a batch: enough to say if it is like the tests."""
+
+    amplitude: Real
+    """Von Mises amplitude of the largest cycle."""
+    mean: Real
+    """Trace of that cycle's mean stress."""
+    peak: Real
+    uniaxial: Real
+    """Whether it is a constant-amplitude cycle of uniaxial stress."""
+
+
+def outline(load: Load) -> Outline:
+    """Describe a known load."""
+    points = np.asarray(load._extremes())
+    middle = (points.max(axis=-2) + points.min(axis=-2)) / 2
+    if points.ndim == 2:
+        amplitude = max(Deviator.of(rows - middle).norm().max() for rows in by_rows(points))
+    else:
+        amplitude = Deviator.of(points - middle[..., None, :]).norm().max(axis=-1)
+    uniaxial = np.zeros(np.shape(amplitude), bool)
+    if isinstance(load, Cycle):
+        along_one_axis = np.isclose(Deviator.of(points).norm(), np.abs(trace(points)), atol=1e-9)
+        uniaxial = along_one_axis.all(axis=-1)
+    return Outline(amplitude, trace(middle), peak_stress(load), uniaxial)
+
+
+def fingerprint(load: Load) -> str:
+    """A digest that is equal for equal loads."""
+    digest = hashlib.sha256(type(load).__name__.encode())
+    for leaf in jax.tree.leaves(load):
+        digest.update(np.ascontiguousarray(leaf).data)
+    return digest.hexdigest()
+
+
+class Coupons(Result):
+    """Fatigue tests. Index it with a mask, a slice or positions to take some of them.
+
+    Args:
+        loads: The load of each test.
+        cycles: The passes through its load that each specimen lasted.
+        runout: True where the test was stopped before a crack. None means that all cracked.
+        labels: A name for each specimen.
+        treatment: The surface treatment of each; "" for none.
+        unit: The stress unit, for figures and stored posteriors. Nothing is converted.
+    """
+
+    def __init__(
+        self,
+        loads: Sequence[Load],
+        cycles: Real,
+        runout: Real = None,
+        *,
+        labels: Sequence[str] | None = None,
+        treatment: Sequence[str] | None = None,
+        unit: str | None = None,
+    ) -> None:
+        require(np.iterable(loads), "loads must be a list, with one Load for each test.")
+        self.loads = tuple(loads)
+        n = len(self.loads)
+        require(0 < n <= MAX_COUPONS, f"There must be 1 to {MAX_COUPONS:,} tests, not {n:,}.")
+        self.cycles = _one_each(real(cycles, "cycles"), n, "cycles")
+        require(self.cycles > 0, "Every test must have lasted more than zero cycles.")
+        flags = np.zeros(n, bool) if runout is None else np.asarray(runout)
+        flags = _one_each(np.full(n, flags) if flags.ndim == 0 else flags, n, "runout")
+        require(
+            flags.dtype.kind not in "US" and np.isin(flags, (0, 1)),
+            "runout must be True or False for each test: True where it was stopped uncracked.",
+        )
+        self.runout = flags.astype(bool)
+        self.labels, self.treatment = _texts(labels, n, "labels"), _texts(treatment, n, "treatment")
+        self.unit = unit
+        known: dict[int, Outline] = {}
+        for load in self.loads:
+            check_load(load)
+            if id(load) not in known:
+                known[id(load)] = outline(load)
+                require(
+                    np.ndim(known[id(load)].peak) == 0, "Each test takes one load, not a batch."
+                )
+        self._outline = Outline(
+            *map(np.array, zip(*(known[id(x)] for x in self.loads), strict=True))
+        )
+
+    @staticmethod
+    def uniaxial(
+        max_stress: Real = None,
+        R: Real = None,
+        cycles: Real = None,
+        runout: Real = None,
+        *,
+        amplitude: Real = None,
+        mean: Real = None,
+        **details: Any,
+    ) -> "Coupons":
+        """Constant-amplitude tests. Stress is given as to `Load.uniaxial`, the rest as above."""
+        n = np.size(real(cycles, "cycles"))
+        given = {"max_stress": max_stress, "R": R, "amplitude": amplitude, "mean": mean}
+        columns = {k: _spread(v, n, k) for k, v in given.items() if v is not None}
+        batch = Load.uniaxial(**columns)
+        pairs = zip(batch.middle, batch.half_range, strict=True)
+        return Coupons([Cycle(*pair) for pair in pairs], cycles, runout, **details)
+
+    @staticmethod
+    def tension_torsion(
+        amplitude: Real,
+        shear_amplitude: Real,
+        phase_deg: Real = 0.0,
+        *,
+        mean: Real = 0.0,
+        shear_mean: Real = 0.0,
+        cycles: Real,
+        runout: Real = None,
+        **details: Any,
+    ) -> "Coupons":
+        """Tension-torsion tests. Stress is given as to `Load.tension_torsion`."""
+        n = np.size(real(cycles, "cycles"))
+        given = {"amplitude": amplitude, "shear_amplitude": shear_amplitude, "mean": mean}
+        given |= {"shear_mean": shear_mean, "phase_deg": phase_deg}
+        rows = np.column_stack([_spread(value, n, name) for name, value in given.items()])
+        distinct, which = np.unique(rows, axis=0, return_inverse=True)
+        loads = [Load.tension_torsion(**dict(zip(given, row, strict=True))) for row in distinct]
+        return Coupons([loads[i] for i in which.ravel()], cycles, runout, **details)
+
+    def __len__(self) -> int:
+        return len(self.loads)
+
+    def __getitem__(self, which: Any) -> "Coupons":
+        index = np.atleast_1d(np.arange(len(self))[which])
+        return Coupons(
+            [self.loads[i] for i in index],
+            self.cycles[index],
+            self.runout[index],
+            labels=[self.labels[i] for i in index],
+            treatment=[self.treatment[i] for i in index],
+            unit=self.unit,
+        )
+
+    @property
+    def amplitude(self) -> np.ndarray:
+        """Half the stress range of each test; von Mises if it is multiaxial."""
+        return self._outline.amplitude
+
+    @property
+    def mean(self) -> np.ndarray:
+        """The mean stress of each test; its trace if it is multiaxial."""
+        return self._outline.mean
+
+    @property
+    def max_stress(self) -> np.ndarray:
+        """Mean plus amplitude."""
+        return self.mean + self.amplitude
+
+    @property
+    def R(self) -> np.ndarray:
+        """Minimum over maximum stress."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return (self.mean - self.amplitude) / self.max_stress
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row for each test."""
+        import pandas as pd
+
+        names = ("max_stress", "R", "amplitude", "mean", "cycles", "runout")
+        texts = {"label": self.labels, "treatment": self.treatment}
+        columns = {name: list(values) for name, values in texts.items() if any(values)}
+        return pd.DataFrame(columns | {name: getattr(self, name) for name in names})
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the tests on an S-N diagram, and return the axes."""
+        return from_above("report.methods", "plot_coupons")(self, ax)
+
+    def _headline(self) -> str:
+        unit = f", stress in {self.unit}" if self.unit else ""
+        return f"{len(self)} tests, {self.runout.sum()} of them run-outs{unit}"
+
+
+def check_coupons(coupons: Coupons) -> None:
+    """Refuse what is not a set of tests."""
+    if not isinstance(coupons, Coupons):
+        raise InputError(
+            f"coupons must be Coupons, not {type(coupons).__name__}. "
+            "Use read_coupons(table) or Coupons.uniaxial(...)."
+        )
+
+
+def _one_each(values: Real, n: int, name: str) -> np.ndarray:
+    values = np.atleast_1d(values)
+    if values.shape != (n,):
+        raise InputError(f"There are {n} tests, but {name} has shape {values.shape}.")
+    return values
+
+
+def _spread(values: Real, n: int, name: str) -> np.ndarray:
+    values = real(values, name)
+    return np.full(n, values) if np.ndim(values) == 0 else _one_each(values, n, name)
+
+
+def _texts(values: Sequence[str] | None, n: int, name: str) -> tuple[str, ...]:
+    if values is None or isinstance(values, str):
+        return (values or "",) * n
+    require(len(values) == n, f"There are {n} tests, but {len(values)} entries in {name}.")
+    return tuple("" if value is None else str(value) for value in values)

@@ -1,0 +1,114 @@
+"""Priors and likelihood as one density over unconstrained coordinates, for both samplers."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro.distributions as dist
+
+from ..errors import InputError
+from ..mechanics.batch import map_batch
+from ..mechanics.numerics import Real, compiled
+from .likelihood import Likelihood
+from .model import Parameters
+
+
+class Prior(eqx.Module):
+    """Independent priors, and parameters that follow from them."""
+
+    distributions: dict[str, Any]
+    derive: Callable[[Parameters], Parameters] | None = None
+    """A pytree of its own, so that its constants are data and force no new compilation."""
+
+    @property
+    def names(self) -> list[str]:
+        """The order of the coordinates."""
+        return sorted(self.distributions)
+
+    def constrain(self, u: Real) -> tuple[dict[str, Real], Real]:
+        """The parameters at the coordinates `u`, and ln of the prior density of `u`."""
+        values, log_density = {}, 0.0
+        for name, coordinate in zip(self.names, u, strict=True):
+            prior = self.distributions[name]
+            transform = dist.biject_to(prior.support)
+            values[name] = transform(coordinate)
+            log_density += prior.log_prob(values[name])
+            log_density += transform.log_abs_det_jacobian(coordinate, values[name])
+        return values | dict(self.derive(values) if self.derive else {}), log_density
+
+    def draw(self, key: Real) -> Real:
+        """One draw of the coordinates."""
+        priors = [self.distributions[name] for name in self.names]
+        keys = jax.random.split(key, len(priors))
+        draws = (
+            dist.biject_to(p.support).inv(p.sample(k)) for p, k in zip(priors, keys, strict=True)
+        )
+        return jnp.stack(list(draws))
+
+    def sample(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        """`n` draws of the coordinates."""
+        keys = rng.integers(2**32, size=(n, 2), dtype=np.uint32)
+        return np.asarray(compiled(_draws)(self, keys), float)
+
+    def values(self, u: np.ndarray) -> dict[str, np.ndarray]:
+        """The parameters at each row of `u`."""
+        return {name: np.asarray(x, float) for name, x in compiled(_values)(self, u).items()}
+
+
+class Target(eqx.Module):
+    """What the samplers see."""
+
+    prior: Prior
+    likelihood: Likelihood
+
+    def log_terms(self, u: Real) -> tuple[Real, Real]:
+        """ln prior and ln likelihood. The latter is NaN where the model has no answer."""
+        values, log_prior = self.prior.constrain(u)
+        return log_prior, self.likelihood.each(values).sum()
+
+    def evaluate(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`log_terms` for each row of `u`, on all devices."""
+        terms = map_batch(_log_terms, u, self, self.likelihood.floats)
+        return terms[0].astype(float), terms[1].astype(float)
+
+
+def split_priors(priors: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, float]]:
+    """The distributions among `priors`, and the numbers, which fix their parameters."""
+    free, fixed = {}, {}
+    for name, prior in priors.items():
+        if isinstance(prior, dist.Distribution):
+            if prior.shape() != () or prior.is_discrete:
+                raise InputError(f"The prior of {name} must be continuous, and for one number.")
+            free[name] = prior
+        elif isinstance(prior, str | tuple | list) or np.ndim(prior) != 0:
+            raise InputError(
+                f"The prior of {name} must be a NumPyro distribution, such as "
+                f"numpyro.distributions.Uniform(0.1, 4), or a number that fixes it: {prior!r}"
+            )
+        else:
+            fixed[name] = prior
+    return free, fixed
+
+
+def bounds(prior: Any) -> tuple[float, float]:
+    """The ends of a prior's support."""
+    ends = (
+        getattr(prior.support, "lower_bound", -np.inf),
+        getattr(prior.support, "upper_bound", np.inf),
+    )
+    return float(ends[0]), float(ends[1])
+
+
+def _draws(prior: Prior, keys: Real) -> Real:
+    return jax.vmap(prior.draw)(keys)
+
+
+def _values(prior: Prior, u: Real) -> dict[str, Real]:
+    return jax.vmap(prior.constrain)(u)[0]
+
+
+def _log_terms(u: Real, target: Target) -> tuple[Real, Real]:
+    return target.log_terms(u)
