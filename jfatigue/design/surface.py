@@ -62,14 +62,17 @@ def surface_triangles(surface: Surface) -> Ints:
     return np.concatenate(parts)
 
 
-def nearest_surface_node(mesh: Mesh, surface: Surface) -> tuple[Floats, Ints]:
+def nearest_surface_node(
+    mesh: Mesh, surface: Surface, within: float = np.inf
+) -> tuple[Floats, Ints]:
     """For every node, the distance to the surface's nearest node and its place in `surface.nodes`.
 
     The distance exceeds the depth by up to the spacing of the surface's nodes. The offset along
-    that node's normal is the closer measure of depth.
+    that node's normal is the closer measure of depth. Deep nodes are the slow ones to search for;
+    those not `within` a distance get inf, and the place `len(surface.nodes)`.
     """
     tree = KDTree(mesh.points[surface.nodes], leafsize=64, balanced_tree=False)
-    distance, index = tree.query(mesh.points)
+    distance, index = tree.query(mesh.points, distance_upper_bound=within)
     return distance, index
 
 

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_stdout
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ import numpy as np
 from jfatigue.design.mesh import CellBlock, Floats, Ints, Mask
 from jfatigue.errors import InputError, warn
 from jfatigue.files.fe.components import TENSOR, group_by_quantity
+from jfatigue.files.fe.raw_vtu import inlined
 from jfatigue.files.fe.results import SET_PREFIX, Field, Results, check_nodes
 from jfatigue.files.fe.xml_headers import Headers, read_headers
 
@@ -26,7 +27,8 @@ def read_through_meshio(path: Path) -> Results:
                 mesh, count = meshio.Mesh(*reader.read_points_cells()), reader.num_steps
             steps = {k + 1: partial(_step_fields, path, k) for k in range(count)}
         else:
-            mesh = meshio.read(path)
+            with inlined(path) if headers.raw else nullcontext(path) as readable:
+                mesh = meshio.read(readable)
             steps = {1: partial(_fields, path, mesh, headers)}
         check_nodes(path, len(mesh.points))
         points = np.pad(mesh.points.astype(float), [(0, 0), (0, 3 - mesh.points.shape[1])])

@@ -15,6 +15,7 @@ class Headers:
     names: dict[tuple[str, str], tuple[str, ...]] = field(default_factory=dict)
     pieces: int = 0
     temporal: bool = False
+    raw: bool = False
 
 
 class _BinaryFollows(Exception):
@@ -27,6 +28,7 @@ def read_headers(path: Path) -> Headers:
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         if tag == "AppendedData":
+            headers.raw = attributes.get("encoding") == "raw"
             raise _BinaryFollows
         _note(path, headers, parents[-1], tag, attributes)
         parents.append(tag)
