@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from jfatigue.design.mesh import Floats, Ints, Mesh
+from jfatigue.design.mesh import Floats, Ints, Mask, Mesh
 from jfatigue.design.solids import Block, free_faces, tangents
 from jfatigue.design.surface_choice import Selection, chosen_faces
 from jfatigue.errors import InputError
@@ -37,10 +37,16 @@ class Surface:
 
 def select_surface(mesh: Mesh, selection: Selection = "all") -> Surface:
     """The free faces that a text such as "set:TOP and not box:0,5,0,1,0,1", or a mask, takes."""
-    blocks = [Block(b.element, b.nodes[chosen_faces(mesh, b, selection)]) for b in free_faces(mesh)]
-    faces = tuple(block for block in blocks if len(block.nodes))
-    if not faces:
+    taken = [chosen_faces(mesh, block, selection) for block in free_faces(mesh)]
+    if not any(mask.any() for mask in taken):
         raise InputError(_nothing_chosen(mesh, selection))
+    return surface_of(mesh, taken)
+
+
+def surface_of(mesh: Mesh, taken: list[Mask]) -> Surface:
+    """The surface of the faces that a mask for each block of `free_faces` takes."""
+    pairs = zip(free_faces(mesh), taken, strict=True)
+    faces = tuple(Block(block.element, block.nodes[mask]) for block, mask in pairs if mask.any())
     nodes, owner = np.unique(np.concatenate([b.nodes.ravel() for b in faces]), return_inverse=True)
     areas = np.concatenate([_areas(mesh, block).ravel() for block in faces])
     angles = np.concatenate([_angles(mesh, block).ravel() for block in faces])

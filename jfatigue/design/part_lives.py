@@ -1,0 +1,169 @@
+"""The distribution of life at every node, over posterior draws and specimens."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from .. import progress
+from ..errors import InputError
+from ..inference.model import Model, Parameters, TwoScale
+from ..inference.population import REACH, population
+from ..inference.predictive import Draws
+from ..mechanics.batch import map_batch
+from ..mechanics.life import footprint
+from ..mechanics.loads import Load
+from ..mechanics.material import RANGES, unchecked
+from ..mechanics.numerics import Real, anywhere
+from ..mechanics.peening import Peening, residual_at
+from ..mechanics.section import Section
+from .mesh import Floats, Ints, Mask
+from .part_loads import Loading
+from .part_quantiles import Specimens, log_quantiles, make_specimens
+from .part_walls import Layer
+from .solids import chunks
+
+FLOATS_A_NODE = 2**23
+"""The draws of one node are taken in turn if together they would need more."""
+
+
+class Nodes(NamedTuple):
+    """Nodes that take one route to a life. Each field runs over them, or is None."""
+
+    stress: Real
+    layer: Layer | None = None
+    section: Section | None = None
+
+
+class Question(NamedTuple):
+    """What is asked of every node. `strain` names the parameter of a calibrated treatment."""
+
+    draws: Draws
+    loading: Loading
+    peening: Peening | None
+    strain: str | None
+    log_cycles: Real
+    quantiles: Floats
+
+
+class Lives(NamedTuple):
+    """By node: ln N at each quantile, the failure probability, its sd over draws, its mean hazard.
+
+    `hazard` is by draw: −Σ size × ln(survival) over the nodes.
+    """
+
+    log_life: Floats
+    failure: Floats
+    spread: Floats
+    share: Floats
+    hazard: Floats
+
+
+def node_case(
+    loading: Loading, peening: Peening | None, known: Parameters, node: Nodes
+) -> tuple[Load, Peening | None]:
+    """One node's load and peening. Beneath a surface, that is the one with the same stress."""
+    load, layer = loading.at(node.stress), node.layer
+    if peening is None or layer is None:
+        return load, None
+    if node.section is not None:
+        return load.through(node.section), eqx.tree_at(lambda p: p.normal, peening, layer.normal)
+    strain = peening.strain
+    if peening.depth is not None:
+        material = unchecked({name: known[name] for name in RANGES})
+        residual = residual_at(material, peening, layer.thickness, layer.depth)
+        strain = -residual * (1 - material.nu) / material.E
+    return load, Peening(strain * layer.reached, normal=layer.normal)
+
+
+def may_crack(draws: Draws, amplitude: Floats, trace: Floats) -> Mask:
+    """False where the load is elastic for the weakest specimen of every draw.
+
+    The yield surface holds a path if its von Mises amplitude + k × its highest trace ≤ σ_f.
+    """
+    if not isinstance(draws.model, TwoScale):
+        return amplitude > 0
+    spread = draws.value("limit_scatter") if draws.has("limit_scatter") else 0.0
+    weakest = np.min(draws.value("sigma_f") * np.exp(-REACH * spread))
+    return (amplitude > 0) & (amplitude + np.max(draws.value("k")) * trace > weakest)
+
+
+def node_lives(
+    question: Question, groups: list[tuple[Ints, Nodes]], count: int, sizes: Floats | None
+) -> Lives:
+    """The lives of `count` nodes, of which those in no group never crack."""
+    draws, endless = question.draws, np.full((count, len(question.quantiles)), np.inf)
+    lives = Lives(endless, *np.zeros((3, count)), np.zeros(draws.size))
+    with progress.bar("Assessing the nodes", sum(len(index) for index, _ in groups)) as bar:
+        for index, nodes in groups:
+            for part in chunks(
+                len(index), max(64, 2**19 // draws.size // question.loading.steps())
+            ):
+                at, some = index[part], jax.tree.map(lambda leaf, part=part: leaf[part], nodes)
+                *answers, log_survival = _evaluate(question, some, sizes is not None)
+                lives.log_life[at], lives.failure[at], lives.spread[at] = answers
+                if sizes is not None:
+                    lives.share[at] = -sizes[at] * log_survival.mean(axis=1)
+                    lives.hazard[:] -= np.einsum("n,nd->d", sizes[at], log_survival)
+                bar.update(len(at))
+    return lives
+
+
+def _evaluate(question: Question, nodes: Nodes, survival: bool) -> tuple[Floats, ...]:
+    draws, loading, peening, strain, y, quantiles = question
+    specimens = make_specimens(draws.size, quantiles, draws.has("limit_scatter"))
+    floats = footprint(loading.at(nodes.stress[0])) + 400 * loading.steps() * (not loading.counted)
+    floats *= (3 if draws.has("limit_scatter") else 1) * (1 if nodes.section is None else 3)
+    together = max(1, min(draws.size, FLOATS_A_NODE // floats))
+    kernel = _kernel(draws.errors, strain, survival, together)
+    shared = (draws.model, draws.samples, loading, peening, y, quantiles, specimens)
+    *answers, valid = map_batch(kernel, nodes, shared, floats * together)
+    if not valid.all():
+        raise InputError(loading.at(nodes.stress[valid.argmin()])._why_no_life())
+    log_life, peak, mean, spread, log_survival = (np.asarray(x, float) for x in answers)
+    return log_life, np.exp(peak) * mean, np.exp(peak) * spread, log_survival
+
+
+@cache
+def _kernel(errors: str, strain: str | None, survival: bool, together: int) -> Callable[..., Any]:
+    def kernel(node: Nodes, shared: Any) -> tuple[Real, ...]:
+        model: Model
+        specimens: Specimens
+        model, samples, loading, peening, y, quantiles, specimens = shared
+
+        def one_draw(draw: tuple[Parameters, Real]) -> tuple[Real, ...]:
+            known = {**model.fixed, **draw[0]}
+            treatment = peening if strain is None else Peening(known[strain])
+            lot = population(model, errors, draw[0], *node_case(loading, treatment, known, node))
+            if "limit_scatter" in known:
+                mu = jax.lax.map(lambda z: lot.at(z[None])[0], draw[1])
+            else:
+                mu = lot.median()[None]
+            return *_tails(lot, y, survival), mu, known["scatter"]
+
+        if together == len(specimens.z):
+            each = jax.vmap(one_draw)((samples, specimens.z))
+        else:
+            each = jax.lax.map(one_draw, (samples, specimens.z), batch_size=together)
+        log_failure, log_survival, mu, scatter = each
+        log_life = log_quantiles(errors, mu.T, scatter, specimens.weights.T, quantiles)
+        peak = jnp.maximum(log_failure.max(), -1e4)
+        relative = jnp.exp(log_failure - peak)
+        valid = ~jnp.isnan(peak + log_survival.max()) & ~jnp.isnan(mu).any()
+        return log_life, peak, relative.mean(), relative.std(), log_survival, valid
+
+    return kernel
+
+
+def _tails(lot: Any, y: Real, survival: bool) -> tuple[Real, Real]:
+    """ln P(failure), and if asked ln P(survival), which needs its own integral once it is small."""
+    log_failure = lot.log_tail(y, False)
+    if not survival:
+        return log_failure, jnp.zeros_like(log_failure)
+    likely = log_failure > np.log(0.9)
+    direct = jax.lax.cond(anywhere(likely), lambda: lot.log_tail(y, True), lambda: log_failure)
+    return log_failure, jnp.where(likely, direct, jnp.log1p(-jnp.exp(log_failure)))
