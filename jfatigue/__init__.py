@@ -18,6 +18,7 @@ _EXPORTS = {
     "files.histories": ("read_history",),
     "files.part": ("assess_part",),
     "files.posterior": ("load_posterior",),
+    "files.results": ("load_results",),
     "files.surrogate": ("load_surrogate",),
     "inference.calibrate": ("calibrate",),
     "inference.coupons": ("Coupons",),
@@ -34,6 +35,7 @@ _EXPORTS = {
     "mechanics.peening": ("Peening",),
     "mechanics.section": ("Section",),
     "mechanics.simulate": ("simulate",),
+    "study.running": ("run_study",),
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = [*sorted(_HOMES), "__version__"]

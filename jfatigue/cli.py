@@ -1,20 +1,64 @@
 """The `jfatigue` command."""
 
+import os
 import sys
+import tempfile
 import warnings
+from pathlib import Path
+from typing import Annotated
 
 import typer
 
+from jfatigue._version import __version__
+from jfatigue.cli_study import demo, fit, init, run
 from jfatigue.cli_tables import check
 from jfatigue.errors import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-app.command()(check)
+for _command in (demo, init, run, check, fit):
+    app.command()(_command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"jfatigue {__version__}")
+        raise typer.Exit
 
 
 @app.callback()
-def _root() -> None:
+def _root(
+    context: typer.Context,
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
     """Probabilistic fatigue design of metal parts."""
+    if context.invoked_subcommand not in ("check", "init") and "jax" not in sys.modules:
+        _keep_compilations()
+
+
+def _cache_folder() -> Path:
+    if os.environ.get("XDG_CACHE_HOME"):
+        return Path(os.environ["XDG_CACHE_HOME"], "jfatigue")
+    if os.name == "nt" and os.environ.get("LOCALAPPDATA"):
+        return Path(os.environ["LOCALAPPDATA"], "jfatigue", "Cache")
+    return Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache") / "jfatigue"
+
+
+def _keep_compilations() -> None:
+    """Turn on JAX's persistent cache, by the variables that JAX reads when it is imported."""
+    folder = os.environ.get("JAX_COMPILATION_CACHE_DIR", "")
+    try:
+        if "://" not in folder:
+            folder = folder or str(_cache_folder())
+            Path(folder).mkdir(mode=0o700, parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+    except (OSError, RuntimeError):
+        os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
+        return
+    os.environ["JAX_COMPILATION_CACHE_DIR"] = folder
+    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
 
 
 def _show_warning(message: Warning | str, *details: object, **more: object) -> None:

@@ -1,0 +1,1 @@
+"""The paper's flow from a study file, and the route from a table of tests to design curves."""

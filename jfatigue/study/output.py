@@ -1,0 +1,57 @@
+"""Gather the warnings of each stage, and write a run's folder."""
+
+import platform
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..errors import FatigueWarning, warn
+from ..files.results import write_results
+from ..inference.calibrate import versions
+from ..inference.posterior import Posterior
+from ..report.document import Chapter, Report
+
+
+@contextmanager
+def gathering(found: list[str], prefix: str = "") -> Iterator[None]:
+    """Add the block's `FatigueWarning`s to `found`, to be raised once when the run ends."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", FatigueWarning)
+        show = warnings.showwarning
+
+        def keep(message: Any, category: Any, *where: Any, **more: Any) -> None:
+            if issubclass(category, FatigueWarning):
+                found.append(prefix + str(message))
+            else:
+                show(message, category, *where, **more)
+
+        warnings.showwarning = keep
+        yield
+
+
+def make_report(
+    title: str, chapters: Sequence[Chapter], seed: int, units: Mapping[str, Any], inputs: Any
+) -> Report:
+    """A report with the record of its run."""
+    used = versions() | {"python": platform.python_version()}
+    record = {"units": dict(units), "seed": seed, "versions": used, "inputs": inputs}
+    return Report(title, chapters, record)
+
+
+def write_folder(folder: Path, report: Report, posterior: Posterior | None) -> None:
+    """Write results.json, posterior.nc, figures/ and report.html."""
+    notes = [{"stage": c.key, "message": message} for message, c in report.warnings.items()]
+    results = {"title": report.title, "decision": report.decision, "warnings": notes}
+    stages = {chapter.key: chapter.data for chapter in report.chapters}
+    write_results(folder / "results.json", {**results, **stages, **report.record})
+    if posterior is not None:
+        posterior.save(folder / "posterior.nc")
+    report.write(folder)
+
+
+def raise_warnings(report: Report) -> None:
+    """Raise each of a finished run's warnings once."""
+    for message in report.warnings:
+        warn(message)
