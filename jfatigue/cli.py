@@ -10,12 +10,13 @@ from typing import Annotated
 import typer
 
 from jfatigue._version import __version__
+from jfatigue.cli_part import part
 from jfatigue.cli_study import demo, fit, init, run
 from jfatigue.cli_tables import check
 from jfatigue.errors import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for _command in (demo, init, run, check, fit):
+for _command in (demo, init, run, check, fit, part):
     app.command()(_command)
 
 

@@ -109,7 +109,7 @@ def _rows(
     for i, (amplitude, cycles) in enumerate(zip(stresses.tolist(), lives.tolist(), strict=True)):
         if known[i]:
             notes = posterior._cautions(series.load(amplitude), cycles, peening, each[:, i])
-            notes += _thin_support(tested, series, amplitude)
+            notes += _thin_support(tested, series, amplitude, cycles)
         else:
             notes = [f"No {kind} has this reliability, as far as these tests can tell."]
         yield {
@@ -128,11 +128,14 @@ def _rows(
         }
 
 
-def _thin_support(tested: Tested, series: Series, amplitude: float) -> list[str]:
+def _thin_support(tested: Tested, series: Series, amplitude: float, cycles: float) -> list[str]:
     """What the series' own tests leave open, though other series may cover it."""
     found, own = [], tested.loads.amplitude[series.tests]
-    if 0 < len(own) < len(tested.cycles) and not 0.99 * own.min() <= amplitude <= 1.01 * own.max():
-        found.append("This series was not tested at such a stress, so it is an extrapolation.")
+    if 0 < len(own) < len(tested.cycles):
+        if not 0.99 * own.min() <= amplitude <= 1.01 * own.max():
+            found.append("This series was not tested at such a stress, so it is an extrapolation.")
+        if cycles > 1.5 * tested.cycles[series.tests].max():
+            found.append("This series was not tested for so long, so it is an extrapolation.")
     cracks = int((~tested.runout).sum())
     if series.treatment and tested.runout[series.tests].all():
         found.append("No specimen of this series cracked, so this leans on the priors.")

@@ -55,6 +55,11 @@ class Picture(NamedTuple):
     caption: str
     figure: Any
 
+    @property
+    def wide(self) -> bool:
+        """Whether its panels need the whole width of a page."""
+        return bool(self.figure.get_figwidth() > 1.2 * style.SIZE[0])
+
 
 @dataclass
 class Chapter:
@@ -129,7 +134,7 @@ def cell(value: Any) -> str:
         return "not known"
     if math.isinf(value):
         return "infinite" if value > 0 else "-inf"
-    return number(float(value) + 0.0)
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e11 else number(float(value) + 0.0)
 
 
 def _printable(text: str) -> str:

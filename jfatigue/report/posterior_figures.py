@@ -18,7 +18,19 @@ from ..mechanics.numerics import require
 from .lives import log_failure, quantiles
 from .series import Series, curve_series, series_at
 from .sn_figures import FIGURE_DRAWS
-from .style import BLUE, COLOURS, DASHES, GREY, INK, VERMILION, axes, plain, styled, with_unit
+from .style import (
+    BLUE,
+    COLOURS,
+    DASHES,
+    GREY,
+    INK,
+    VERMILION,
+    axes,
+    log_axis,
+    plain,
+    styled,
+    with_unit,
+)
 
 PERCENTILES = np.linspace(0.01, 0.99, 99)
 
@@ -62,7 +74,8 @@ def plot_parameters(
         _draw_marginal(panel, posterior, name)
     for panel in panels[len(chosen) :] if ax is None else ():
         panel.set_visible(False)
-    panels[0].legend()
+    with_prior = [name in posterior._record["priors"] for name in chosen]
+    panels[int(np.argmax(with_prior))].legend(loc="upper left", ncols=2, columnspacing=0.8)
     return made
 
 
@@ -85,8 +98,10 @@ def _draw_marginal(ax: Any, posterior: Posterior, name: str) -> None:
         ends, shares = ends[kept], shares[kept]
         height = np.diff(shares) / np.maximum(np.diff(forth(ends)), 1e-300)
         ax.stairs(height, ends, color=VERMILION, lw=1.4, label="Prior")
-    ax.set_xscale("log" if logarithmic else "linear")
-    ax.set(xlim=back(np.array([low - pad, high + pad])), ylim=(0, 1.3 * density.max()), yticks=[])
+    if logarithmic:
+        ax.set_xscale("log")
+        ax.minorticks_off()
+    ax.set(xlim=back(np.array([low - pad, high + pad])), ylim=(0, 1.4 * density.max()), yticks=[])
     if not logarithmic:
         ax.locator_params(axis="x", nbins=4)
     ax.set_xlabel(parameter_label(name, posterior.unit))
@@ -101,7 +116,9 @@ def life_curve(
     require(isinstance(load, Load), "This figure needs the option load=, such as Load.uniaxial().")
     assert load is not None
     require(np.ndim(load._extremes()) == 2, "Give one load here, not a batch of them.")
-    each = log_failure(posterior._prepare(load, peening).thinned(2 * FIGURE_DRAWS), load, peening)
+    draws = posterior._prepare(load, peening)
+    draws = draws.thinned(2 * FIGURE_DRAWS if draws.has("limit_scatter") else 4096)
+    each = log_failure(draws, load, peening)
     ever = float(np.exp(each(np.full(3, LOG_LIFE_RANGE[1]))).mean())
     ends = quantiles(each, max(ever, 1e-9) * np.array([0.001, 0.9, 0.999]))
     if not np.isfinite(ends[0]):
@@ -124,7 +141,8 @@ def draw_life(
     (line,) = ax.plot(np.exp(y), height, DASHES[count % 4], label=label or None)
     if not cumulative:
         ax.fill_between(np.exp(y), height, color=line.get_color(), alpha=0.12, lw=0)
-    ax.set(xscale="log", ylabel="Probability of a crack" if cumulative else "Density of ln N")
+    log_axis(ax.xaxis)
+    ax.set_ylabel("Probability of a crack" if cumulative else "Density of ln N")
     if label:
         ax.legend()
     return ax

@@ -10,7 +10,7 @@ from ..inference.propagate import Propagation
 from ..inference.sobol import SobolIndices
 from ..mechanics.material import check_names
 from .posterior_figures import parameter_label
-from .style import BLUE, DASHES, INK, ORANGE, VERMILION, axes, plain, styled
+from .style import BLUE, DASHES, INK, ORANGE, VERMILION, axes, log_axis, plain, styled
 
 MAX_POINTS = 2000
 
@@ -56,7 +56,11 @@ def _draw_density(ax: Any, log_life: np.ndarray, label: str | None) -> None:
     """The area under the curve is the share of lives that are finite."""
     finite, never = log_life[np.isfinite(log_life)][:20_000], float(np.isinf(log_life).mean())
     parts = (label and plain(label), f"{percent(never)} never crack" * (never > 0))
-    look = {"label": ": ".join(filter(None, parts)) or None, "ls": DASHES[len(ax.lines) % 4]}
+    look: dict[str, Any] = {
+        "label": ": ".join(filter(None, parts)) or None,
+        "ls": DASHES[len(ax.lines) % 4],
+    }
+    look |= {"lw": 1.7 if ax.lines else 3.2}  # the first stays in sight under one just like it
     if len(finite) == 0:
         ax.plot([], [], **look)
     elif np.ptp(finite) < 1e-6:
@@ -64,7 +68,8 @@ def _draw_density(ax: Any, log_life: np.ndarray, label: str | None) -> None:
     else:
         y = np.linspace(finite.min() - finite.std() / 2, finite.max() + finite.std() / 2, 200)
         ax.plot(np.exp(y), gaussian_kde(finite)(y) * (1 - never), **look)
-    ax.set(xscale="log", xlabel="Life (cycles or passes)", ylabel="Density of ln N")
+    log_axis(ax.xaxis)
+    ax.set(xlabel="Life (cycles or passes)", ylabel="Density of ln N")
 
 
 def _draw_cloud(ax: Any, x: np.ndarray, log_life: np.ndarray, label: str | None) -> None:

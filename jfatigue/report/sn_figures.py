@@ -5,16 +5,18 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from ..display import number, percent
+from ..display import percent
 from ..inference.curves import sn_table
 from ..inference.model import TwoScale
 from ..inference.posterior import Posterior, probability
 from ..inference.validity import Tested
 from ..mechanics.numerics import Real, real, require
+from .lives import SharedLimit
 from .series import Series, amplitudes, curve_series, decades, series_at, tested_series
-from .style import COLOURS, GREY, INK, MARKERS, axes, plain, styled, with_unit
+from .style import COLOURS, GREY, INK, MARKERS, axes, log_axis, plain, styled, with_unit
 
 FIGURE_DRAWS = 256
+BAND_DRAWS = 200
 POINTS = 20
 
 
@@ -47,6 +49,10 @@ def plot_sn(
         draw(ax, posterior, series, level, colour, 1 + series.slope * by_maximum)
     if draw is _draw_strengths:
         low, high = percent((1 - level) / 2), percent((1 + level) / 2)
+        # The bands flare at short lives, which would squeeze the tests out of sight.
+        top = 1.3 * (tested.loads.amplitude + tested.loads.mean * by_maximum).max()
+        if R is None and ax.get_ylim()[1] > top:
+            ax.set_ylim(0.9 * ax.dataLim.y0, top)
         ax.plot([], [], color=INK, label="50 % cracked")
         ax.fill_between([], [], color=INK, alpha=0.15, lw=0, label=f"{low} to {high} cracked")
     ax.legend(loc="upper right")
@@ -78,7 +84,8 @@ def _draw_tests(ax: Any, tested: Tested, groups: list[Series], unit: str | None)
     if tested.runout.any():
         ax.plot([], [], ">", color=INK, mfc="white", label="Run-out")
     name = "Stress amplitude" if loads.uniaxial.all() else "Von Mises stress amplitude"
-    ax.set(xscale="log", xlabel="Cycles" if loads.uniaxial.all() else "Cycles or passes")
+    log_axis(ax.xaxis)
+    ax.set_xlabel("Cycles" if loads.uniaxial.all() else "Cycles or passes")
     ax.set_ylabel(with_unit("Maximum stress" if by_maximum else name, unit))
     if stress.min() > 0 and stress.max() > 5 * stress.min():
         ax.set_yscale("log")
@@ -119,10 +126,10 @@ def _draw_bands(
     ax: Any, posterior: Posterior, series: Series, level: float, colour: str, factor: float
 ) -> None:
     """The paper's diagram: mean and median life, with both kinds of band."""
-    tested, draws = posterior._tested, posterior._draws.thinned(FIGURE_DRAWS)
+    tested, draws = posterior._tested, SharedLimit(*posterior._draws.thinned(BAND_DRAWS))
     known = tested.loads.amplitude[tested.loads.amplitude > 0]
     amplitude = np.geomspace(0.8 * known.min(), 1.1 * known.max(), POINTS)
-    table = sn_table(draws, series.load(amplitude), series.peening(draws), level)
+    table = sn_table(draws, series.load(1.0).scaled(amplitude), series.peening(draws), level)
     lives, stress = table.drop(columns="never").to_numpy(), amplitude * factor
     shown = np.append(lives[np.isfinite(lives) & (lives > 0)], tested.cycles)
     left, right = shown.min() / 1.5, min(shown.max(), 1e3 * tested.cycles.max()) * 1.5
@@ -141,13 +148,18 @@ def _draw_bands(
     ax.set_xlim(left, right)
 
 
+def _three_lives(tested: Tested) -> np.ndarray:
+    lives = decades(tested)
+    return lives[np.unique(np.linspace(len(lives) > 3, len(lives) - 1, 3).round().astype(int))]
+
+
 @styled
 def plot_haigh(
     posterior: Posterior, ax: Any = None, *, cycles: Real = None, reliability: float = 0.5
 ) -> Any:
     """Amplitude against mean stress, unpeened, at constant lives. Untested ratios are dotted."""
     tested, draws = posterior._tested, posterior._draws.thinned(FIGURE_DRAWS)
-    lives = np.atleast_1d(decades(tested)[-3:] if cycles is None else real(cycles, "cycles"))
+    lives = np.atleast_1d(_three_lives(tested) if cycles is None else real(cycles, "cycles"))
     require(lives > 0, "cycles must be above zero.")
     known = np.arctan2(tested.loads.mean, tested.loads.amplitude)[tested.loads.amplitude > 0]
     low, high = known.min(), known.max()
@@ -158,7 +170,7 @@ def plot_haigh(
     curves, ax = amplitudes(draws, tested, slope, lives[:, None], q), axes(ax)
     for i, (life, amplitude) in enumerate(zip(lives, curves, strict=True)):
         look = {"color": COLOURS[i % 7], "marker": MARKERS[i % 7], "markevery": [0, -1]}
-        mean, label = amplitude * slope, f"{number(life)} cycles"
+        mean, label = amplitude * slope, f"{life:,.0f} cycles"
         ax.plot(mean, amplitude, ":", color=look["color"])
         ax.plot(mean[inside], amplitude[inside], label=label, **look)
     ax.plot([], [], ":", color=GREY, label="Stress ratio not tested")

@@ -92,6 +92,20 @@ def save(figure: Figure, path: Path) -> None:
         figure.savefig(path, dpi=130, facecolor="white")
 
 
+def log_axis(axis: Any) -> None:
+    """Make an x or y axis logarithmic, with labels that do not run together over a short span."""
+    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+
+    def minor(value: float, _: Any) -> str:
+        low, high = axis.get_view_interval()
+        first = f"{value:e}"[0]
+        shown = high < 5 * low or (high < 40 * low and first in "25")
+        power = int(f"{value:e}".partition("e")[2])
+        return rf"${value / 10.0**power:g}\times10^{{{power}}}$" * bool(shown)
+
+    axis.set_minor_formatter(minor)
+
+
 def plain(text: object) -> str:
     """A user's text such that matplotlib shows it as it is, in a legend too."""
     shown = "".join(c if c.isprintable() else " " for c in str(text)).replace("$", r"\$")

@@ -7,6 +7,7 @@ import numpy as np
 from ..files.study_format import Sensitivity
 from ..inference.propagate import Propagation, propagate
 from ..inference.sobol import SobolIndices, sobol
+from ..mechanics.loads import Cycle
 from ..report.document import Chapter, Table
 from ..report.posterior_figures import grid_for
 from ..report.sensitivity_figures import plot_propagation, plot_sobol
@@ -23,7 +24,8 @@ def sensitivity_chapter(plan: Plan, spec: Sensitivity) -> Chapter:
     table = indices.to_frame()
     chapter = Chapter("sensitivity", "Sensitivity")
     chapter.data = {"load": spec.load, "output": spec.output, "indices": table.to_dict("index")}
-    top = ", ".join(f"{name} ({total:.2f})" for name, total in table["total"][:3].items())
+    leading = table["total"][: int(np.clip((table["total"] >= 0.01).sum(), 1, 3))]
+    top = ", ".join(f"{name} ({total:.2f})" for name, total in leading.items())
     chapter.lead = [f"By total Sobol index, life under {spec.load!r} depends most on {top}."]
     names = {"total": "Total", "total_error": "± total", "first": "First order"}
     shown = table.round(4).rename(columns=names | {"first_error": "± first"})
@@ -31,9 +33,12 @@ def sensitivity_chapter(plan: Plan, spec: Sensitivity) -> Chapter:
     chapter.tables.append(Table(f"{indices._headline()}, with 95 % intervals.", rows))
     plot_sobol(indices, chapter.axes("sobol", "Sobol indices, with 95 % intervals."))
     _scatter_plots(chapter, indices, plan.study.units.stress)
+    # Where lives are cheap, as many as the indices took: that needs no new compilation.
+    cheap = isinstance(question[1], Cycle) and question[1].section is None
+    n = max(FROZEN_SAMPLES, cheap * min(spec.samples * (len(plan.inputs) + 2), 100_000))
     cases = {
         tuple(names): propagate(
-            *question, FROZEN_SAMPLES, plan.study.seed, frozen=names, surrogate=spec.surrogate
+            *question, n, plan.study.seed, frozen=names, surrogate=spec.surrogate
         )
         for names in ([[], *spec.frozen] if spec.frozen else [])
     }
