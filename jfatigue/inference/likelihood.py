@@ -8,8 +8,8 @@ import numpy as np
 from ..errors import InputError
 from ..mechanics.cautions import check_load
 from ..mechanics.life import footprint
-from ..mechanics.loads import Load
-from ..mechanics.numerics import Real, bucket
+from ..mechanics.loads import Cycle, Load
+from ..mechanics.numerics import Real
 from ..mechanics.peening import Peening
 from .coupons import Coupons, fingerprint
 from .model import Model, Parameters
@@ -80,6 +80,11 @@ class Likelihood(eqx.Module):
         return jnp.concatenate(terms)
 
 
+def _lanes(n: int) -> int:
+    """`n` rounded up to whole SIMD vectors. Like campaigns then also share one compilation."""
+    return -(-n // 8) * 8
+
+
 def make_likelihood(coupons: Coupons, model: Model, errors: str, free: set[str]) -> Likelihood:
     """Arrange `coupons` for a model whose parameters `free` will be supplied."""
     treatments = tuple(sorted(set(coupons.treatment)))
@@ -100,14 +105,15 @@ def make_likelihood(coupons: Coupons, model: Model, errors: str, free: set[str])
     for members in map(np.array, by_shape.values()):
         keys = [digests[id(coupons.loads[i])] + coupons.treatment[i] for i in members]
         _, firsts, which = np.unique(keys, return_index=True, return_inverse=True)
+        if isinstance(coupons.loads[members[0]], Cycle):
+            firsts = np.resize(firsts, _lanes(len(firsts)))
         loads = [coupons.loads[i] for i in members[firsts]]
         kinds: list[Outcomes | None] = []
         for chosen in (~coupons.runout[members], coupons.runout[members]):
             pairs = np.column_stack([which, np.log(coupons.cycles[members])])[chosen]
             distinct, slot = np.unique(pairs, axis=0, return_inverse=True)
             position[members[chosen]] = start + slot.ravel()
-            # Padding lets campaigns of like size, such as folds, share one compilation.
-            distinct = np.resize(distinct, (bucket(len(distinct)), 2))
+            distinct = np.resize(distinct, (_lanes(len(distinct)), 2))
             start += len(distinct)
             kinds.append(
                 Outcomes(distinct[:, 0].astype(np.int32), distinct[:, 1]) if chosen.any() else None

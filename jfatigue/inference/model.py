@@ -122,7 +122,7 @@ def _exact_curve(
         own = limit * jnp.exp(-jnp.maximum(excess, 1e-6))
         return jnp.minimum(model._log_life({**values, name: own}, load, peening), NEVER)
 
-    return jax.vmap(one)(excess)
+    return jnp.vectorize(one)(excess)
 
 
 class _Named(dict[str, Real]):

@@ -1,25 +1,26 @@
 """The distribution of life over specimens, for one set of parameters and one load."""
 
+from collections.abc import Callable
+from functools import partial, reduce
 from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import log_ndtr, logsumexp
 
 from ..mechanics.curve import NEVER, Curve
 from ..mechanics.loads import Load
-from ..mechanics.numerics import Real, gauss, safe_log
+from ..mechanics.numerics import Real, gauss
 from ..mechanics.peening import Peening
 from .model import Model, Parameters
-from .scatter import FAMILIES, LOG_ROOT_TAU
+from .scatter import FAMILIES, LOG_ROOT_TAU, log_ndtr
 
 SPAN = 4.5
 """Standard deviations of the limit within which the model's curve is followed closely."""
 REACH = 7.0
-ZOOMS, ZOOM_NODES, NODES = 3, 16, 32
-NEGLIGIBLE = 13.0
+ZOOMS, ZOOM_NODES, NODES = 3, 10, 28
+NEGLIGIBLE = 11.0
 """In ln units below the integrand's peak."""
 
 
@@ -68,21 +69,23 @@ class RandomLimitPopulation(eqx.Module):
     def log_density(self, y: Real) -> Real:
         """ln of the density of y = ln N."""
         family = FAMILIES[self.errors]
-        log_weights, error, _ = self._nodes(y)
-        total = logsumexp(log_weights + family.log_density(error))
-        return total + family.log_slope(y, self.scatter)
+        window = _window(*jax.lax.stop_gradient((self, y)))
+        return self._integral(y, window, family.log_density)[0] + family.log_slope(y, self.scatter)
 
     def log_tail(self, y: Real, survival: bool) -> Real:
         """ln P(ln N > y) if `survival`, else ln P(ln N ≤ y)."""
-        log_weights, error, (near, far) = self._nodes(y)
-        tail = FAMILIES[self.errors].log_tail(error, survival)
+        window = _window(*jax.lax.stop_gradient((self, y)))
+        kernel = partial(FAMILIES[self.errors].log_tail, survival=survival)
+        within, first, last = self._integral(y, window, kernel)
         # Outside the window the tail probability no longer changes, or there is no mass.
+        near, far = jax.nn.softplus(window[0]), jax.nn.softplus(window[1])
         sign = jnp.where(self.edge > near / 2, -1.0, 1.0)
-        ends = _log_ndtr(jnp.stack([sign * self.edge, sign * (self.edge - near)]))
-        strong = ends.max() + safe_log(-jnp.expm1(-jnp.abs(ends[0] - ends[1])) + 1e-15)
-        terms = [logsumexp(log_weights + tail), strong + tail[0]]
-        terms += [_log_ndtr(self.edge - far) + tail[-1]] + [_log_ndtr(-self.edge)] * survival
-        return jnp.minimum(logsumexp(jnp.stack(terms)), 0.0)
+        scores = (sign * self.edge, sign * (self.edge - near), self.edge - far, -self.edge)
+        a, b, weak, never = jax.lax.map(log_ndtr, jnp.stack(jnp.broadcast_arrays(*scores)))
+        strong = jnp.maximum(a, b) + jnp.log(1 - jnp.exp(-jnp.abs(a - b)) + 1e-15)
+        terms = [within, strong + first, weak + last] + [never] * survival
+        top = jax.lax.stop_gradient(reduce(jnp.maximum, terms))
+        return jnp.minimum(top + jnp.log(sum(jnp.exp(term - top) for term in terms)), 0.0)
 
     def median(self) -> Real:
         """ln N of the specimen with the median limit."""
@@ -94,40 +97,67 @@ class RandomLimitPopulation(eqx.Module):
         return jnp.where(z >= self.edge, jnp.inf, mu)
 
     def _at(self, y: Real, q: Real) -> tuple[Real, Real]:
-        """ln of the specimens' density in q, and their standardised errors."""
-        d = jax.nn.softplus(q)
+        """ln of the specimens' density in q, and their standardised error."""
+        small = jnp.exp(-jnp.abs(q))
+        d = jnp.maximum(q, 0.0) + jnp.where(small < 1e-3, small - small**2 / 2, jnp.log(1 + small))
         mu = jnp.minimum(self.curve(d * self.limit_scatter), NEVER)
         log_density = q - d - 0.5 * (self.edge - d) ** 2 - LOG_ROOT_TAU
         return log_density, FAMILIES[self.errors].standardise(y, mu, self.scatter)
 
-    def _nodes(self, y: Real) -> tuple[Real, Real, Real]:
-        low, high = _window(*jax.lax.stop_gradient((self, y)))
+    def _integral(
+        self, y: Real, window: tuple[Real, Real], log_kernel: Callable[[Real], Real]
+    ) -> tuple[Real, Real, Real]:
+        """ln of the kernel's integral over the window, and the kernel at its two ends."""
+        low, width = window[0], window[1] - window[0]
         nodes, weights = gauss(NODES)
-        log_density, error = self._at(y, low + (high - low) * nodes)
-        ends = jax.nn.softplus(low), jax.nn.softplus(high)
-        return log_density + np.log(weights) + jnp.log(high - low), error, ends
+
+        def add(sums: tuple[Real, ...], node: tuple[Real, ...]) -> tuple[tuple[Real, ...], None]:
+            top, total, first, _ = sums
+            log_density, error = self._at(y, low + width * node[0])
+            kernel = log_kernel(error)
+            term = log_density + kernel + node[1]
+            # A running sum of exponentials, kept relative to the largest so far.
+            higher = jax.lax.stop_gradient(jnp.maximum(top, term))
+            total = total * jnp.exp(top - higher) + jnp.exp(term - higher)
+            return (higher, total, jnp.where(node[2], kernel, first), kernel), None
+
+        zero = jnp.zeros_like(low)
+        rule = (nodes, np.log(weights), np.arange(NODES) == 0)
+        top, total, first, last = jax.lax.scan(add, (zero - 1e30, zero, zero, zero), rule)[0]
+        return top + jnp.log(total * width), first, last
 
 
-def _log_ndtr(x: Real) -> Real:
-    return log_ndtr(jnp.clip(x, -1e3, 1e3))
+def _window(specimens: RandomLimitPopulation, y: Real) -> tuple[Real, Real]:
+    """The range of q outside which the density's integrand is negligible.
 
-
-def _window(population: RandomLimitPopulation, y: Real) -> tuple[Real, Real]:
-    """The range of q outside which the density's integrand is negligible."""
-    family, cells = FAMILIES[population.errors], jnp.arange(ZOOM_NODES - 1)
+    Like the integral, this scans over its nodes, which leaves the batch as the vector axis.
+    """
+    family, nodes = FAMILIES[specimens.errors], np.arange(float(ZOOM_NODES))
+    zero = jnp.zeros_like(specimens.edge + y)
 
     def zoom(window: tuple[Real, Real], _: None) -> tuple[tuple[Real, Real], None]:
         low, step = window[0], (window[1] - window[0]) / (ZOOM_NODES - 1)
-        log_density, error = population._at(y, low + step * np.arange(ZOOM_NODES))
-        a, b = error[:-1], error[1:]
-        nearest = jnp.clip(0.0, jnp.minimum(a, b), jnp.maximum(a, b))
-        bound = jnp.maximum(log_density[:-1], log_density[1:]) + family.log_density(nearest)
-        kept = ~(bound < bound.max() - NEGLIGIBLE)
-        first, last = jnp.where(kept, cells, ZOOM_NODES).min(), jnp.where(kept, cells, 0).max()
-        return (low + step * first, low + step * (last + 1)), None
 
-    d = jnp.maximum(population.edge + jnp.array([-REACH, REACH]), jnp.array([1e-7, 1.0]))
-    low, high = d + jnp.log(-jnp.expm1(-d))
+        def survey(before: tuple[Real, ...], node: Real) -> tuple[tuple[Real, ...], Real]:
+            """A bound on the integrand in the cell that ends at `node`."""
+            log_density, error = specimens._at(y, low + step * node)
+            nearest = jnp.clip(0.0, jnp.minimum(before[1], error), jnp.maximum(before[1], error))
+            bound = jnp.maximum(before[0], log_density) + family.log_density(nearest)
+            bound = jnp.where(node > 0, bound, -jnp.inf)
+            return (log_density, error, jnp.maximum(before[2], bound)), bound
+
+        (_, _, peak), bounds = jax.lax.scan(survey, (zero, zero, zero - jnp.inf), nodes)
+
+        def hull(ends: tuple[Real, Real], cell: tuple[Real, Real]) -> tuple[Any, None]:
+            kept, node = ~(cell[0] < peak - NEGLIGIBLE), cell[1]
+            first = jnp.where(kept, jnp.minimum(ends[0], node - 1), ends[0])
+            return (first, jnp.where(kept, node, ends[1])), None
+
+        (first, last), _ = jax.lax.scan(hull, (zero + ZOOM_NODES, zero), (bounds, nodes))
+        return (low + step * first, low + step * last), None
+
+    ends = (jnp.maximum(specimens.edge - REACH, 1e-7), jnp.maximum(specimens.edge + REACH, 1.0))
+    low, high = (zero + d + jnp.log(-jnp.expm1(-d)) for d in ends)
     low, high = jax.lax.scan(zoom, (low, high), length=ZOOMS)[0]
     return low, jnp.maximum(high, low + 1e-3)
 

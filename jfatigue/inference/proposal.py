@@ -1,11 +1,14 @@
-"""A mixture of Student t distributions, fitted to particles, from which SMC proposes moves."""
+"""SMC's proposals: a mixture of Student t distributions, fitted to straightened particles."""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
 
-FREEDOM = 8.0
+from .shear import Shear, fit_shear
+
+FREEDOM = 12.0
+LOCAL_SHARE = 0.15
 
 
 class Mixture(NamedTuple):
@@ -33,7 +36,33 @@ class Mixture(NamedTuple):
         return shape + (np.log(self.weights) - log_size)[:, None]
 
 
-def fit_mixture(rng: np.random.Generator, x: np.ndarray) -> Mixture:
+class Proposal(NamedTuple):
+    """Jumps drawn from a mixture and, where that fits badly, steps between two guide points."""
+
+    shear: Shear
+    mixture: Mixture
+    guide: np.ndarray
+
+    def offer(self, rng: np.random.Generator, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A proposal for each row of `u`, and ln of the backward over the forward density."""
+        (n, d), here = u.shape, self.shear.straighten(u)
+        jump = self.mixture.sample(rng, n)
+        a, b = self.guide[rng.integers(len(self.guide), size=(2, n))]
+        step = (a - b) * 10 ** rng.uniform(-0.8, 0.2, (n, 1)) / np.sqrt(d)
+        local = rng.random(n) < LOCAL_SHARE
+        log_ratio = self.mixture.log_density(here) - self.mixture.log_density(jump)
+        proposed = self.shear.bend(np.where(local[:, None], here + step, jump))
+        return proposed, np.where(local, 0.0, log_ratio)
+
+
+def fit_proposal(rng: np.random.Generator, u: np.ndarray, prior_size: np.ndarray) -> Proposal:
+    """The proposal that the rows of `u` suggest."""
+    shear = fit_shear(u, prior_size)
+    guide = shear.straighten(u)
+    return Proposal(shear, _fit_mixture(rng, guide), guide)
+
+
+def _fit_mixture(rng: np.random.Generator, x: np.ndarray) -> Mixture:
     """Fit by a few rounds of expectation-maximisation, with one broad component as a guard."""
     n, d = x.shape
     count = int(np.clip(n // (20 * d), 1, 5))

@@ -4,11 +4,20 @@ import math
 from typing import Any
 
 import jax.numpy as jnp
-from jax.scipy.special import log_ndtr
+from jax.scipy.special import erfc
 
 from ..mechanics.numerics import Real, require
 
 LOG_ROOT_TAU = 0.5 * math.log(2 * math.pi)
+
+
+def log_ndtr(x: Real) -> Real:
+    """ln Φ(x), with a slope however far out. It compiles far faster than JAX's own."""
+    near, far = jnp.maximum(x, -12.0), jnp.clip(x, -1e6, -12.0)
+    r = 1 / (far * far)
+    mills = (1 - r * (1 - 3 * r * (1 - 5 * r))) / -far
+    value = jnp.log(jnp.where(x > -12, erfc(near * -math.sqrt(0.5)) / 2, mills))
+    return value - jnp.where(x > -12, 0.0, 0.5 * far * far + LOG_ROOT_TAU)
 
 
 class LogNormal:
@@ -32,7 +41,7 @@ class LogNormal:
     @staticmethod
     def log_tail(error: Real, survival: bool) -> Real:
         """ln of the probability above `error` if `survival`, else below it."""
-        return log_ndtr(jnp.clip(-error if survival else error, -1e3, 1e3))
+        return log_ndtr(-error if survival else error)
 
 
 class Additive(LogNormal):

@@ -10,14 +10,16 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 from blackjax.smc import base, ess, resampling, solver
+from scipy.stats import rankdata
 
 from ..errors import InputError
-from .proposal import fit_mixture
+from .proposal import fit_proposal
 
 TARGET_ESS = 0.5
+REFIT = 4
 MAX_STAGES = 200
 MAX_PRIOR_BATCHES = 100
-STAGE_MIXING, FINAL_MIXING = (0.3, 15), (0.1, 60)
+STAGE_MIXING, FINAL_MIXING = (0.4, 12), (0.15, 40)
 """Moves go on until the correlation with their start is this low, or this many are made."""
 
 Evaluate = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -61,13 +63,14 @@ def tempered_smc(
             return evaluate(u)
 
     particles, possible, undefined = _possible_draws(counted, sample_prior, rng, n)
+    prior_size = particles.u.std(axis=0) + 1e-12
     power, stages, shown = 0.0, 0, 0.0
     log_evidence, variance = np.log(possible), (1 - possible) / n
 
     def update(_: Any, particles: Particles, __: Any) -> tuple[Particles, None]:
         particles = Particles(*map(np.array, particles))
         if power > 0:
-            _move(counted, rng, particles, power, *(FINAL_MIXING if power == 1 else STAGE_MIXING))
+            _move(counted, rng, particles, power, prior_size)
         return particles, None
 
     def weigh(particles: Particles) -> np.ndarray:
@@ -135,30 +138,21 @@ def _move(
     rng: np.random.Generator,
     particles: Particles,
     power: float,
-    correlation: float,
-    most: int,
+    prior_size: np.ndarray,
 ) -> None:
     """Metropolis moves in place, under prior × likelihood^power.
 
-    Each half of the particles proposes from a mixture fitted to the other half, so that no
-    particle shapes its own proposal. Some moves are local steps instead, along the difference of
-    two particles of the other half, which keeps going where the mixture fits badly.
+    Each half of the particles takes its proposals from the other half, so that no particle
+    shapes its own.
     """
-    (n, d), start = particles.u.shape, np.column_stack([particles.u, particles.log_likelihood])
+    correlation, most = FINAL_MIXING if power == 1 else STAGE_MIXING
+    n, start = len(particles.u), _ranks(particles)
     halves = (slice(0, n // 2), slice(n // 2, n))
-    guides = [particles.u[half].copy() for half in reversed(halves)]
-    mixtures = [fit_mixture(rng, guide) for guide in guides]
-    for _ in range(most):
-        proposed, log_ratio = np.empty((n, d)), np.empty(n)
-        for half, guide, mixture in zip(halves, guides, mixtures, strict=True):
-            here = particles.u[half]
-            jump = mixture.sample(rng, len(here))
-            a, b = guide[rng.integers(len(guide), size=(2, len(here)))]
-            step = (a - b) * 10 ** rng.uniform(-0.8, 0.2, (len(here), 1)) / np.sqrt(d)
-            local = rng.random(len(here)) < 0.15
-            proposed[half] = np.where(local[:, None], here + step, jump)
-            back_over_forth = mixture.log_density(here) - mixture.log_density(jump)
-            log_ratio[half] = np.where(local, 0.0, back_over_forth)
+    for move in range(most):
+        if move % REFIT == 0:
+            guides = [fit_proposal(rng, particles.u[half], prior_size) for half in reversed(halves)]
+        offers = [guide.offer(rng, particles.u[h]) for guide, h in zip(guides, halves, strict=True)]
+        proposed, log_ratio = (np.concatenate(parts) for parts in zip(*offers, strict=True))
         new = Particles(proposed, *evaluate(proposed))
         with np.errstate(invalid="ignore", divide="ignore"):
             log_ratio += new.log_prior - particles.log_prior
@@ -166,14 +160,11 @@ def _move(
             accept = np.isfinite(log_ratio) & (np.log(rng.random(n)) < log_ratio)
         for part, candidate in zip(particles, new, strict=True):
             part[accept] = candidate[accept]
-        if (
-            _correlation(start, np.column_stack([particles.u, particles.log_likelihood]))
-            < correlation
-        ):
+        if (start * _ranks(particles)).mean(axis=0).max() < correlation:
             return
 
 
-def _correlation(a: np.ndarray, b: np.ndarray) -> float:
-    """The highest correlation between a column of `a` and the same column of `b`."""
-    a, b = a - a.mean(axis=0), b - b.mean(axis=0)
-    return float(((a * b).mean(axis=0) / (a.std(axis=0) * b.std(axis=0) + 1e-300)).max())
+def _ranks(particles: Particles) -> np.ndarray:
+    """Standardised ranks of each coordinate and of the likelihood."""
+    ranks = rankdata(np.column_stack([particles.u, particles.log_likelihood]), axis=0)
+    return (ranks - ranks.mean(axis=0)) / (ranks.std(axis=0) + 1e-9)

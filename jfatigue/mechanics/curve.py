@@ -93,8 +93,8 @@ def _point_curve(
         (to_series * (values - values[0])).sum(axis=1).at[0].add(values[0])
         for values in jax.lax.map(remainder, nodes)
     )
-    series = (jnp.where(valid, threshold, jnp.nan), damage)
-    return limit * unit, jax.tree_util.Partial(_evaluate, anchor, (low, high), series)
+    series = (tuple(jnp.where(valid, threshold, jnp.nan)), tuple(damage))
+    return limit * unit, jax.tree_util.Partial(_evaluate, anchor, (low, 2 / (high - low)), series)
 
 
 def _singular(anchor: tuple[Real, ...], excess: Real) -> tuple[Real, Real]:
@@ -103,7 +103,8 @@ def _singular(anchor: tuple[Real, ...], excess: Real) -> tuple[Real, Real]:
     The logarithms of (σ_u − σ_f)^m / e^(m+1) and of ln(1 + growth / e), up to constants.
     """
     top, head_start, growth, knees, m = anchor
-    fallen = -jnp.expm1(-excess) * top
+    series = excess * (1 - excess / 2 * (1 - excess / 3))
+    fallen = top * jnp.where(excess < 0.01, series, 1 - jnp.exp(-excess))
     slip = sum(jnp.minimum(fallen + head_start, knee) for knee in knees) + 1e-12
     threshold = m * jnp.log(jnp.maximum(1 - top + fallen, 1e-3)) - (m + 1) * jnp.log(slip)
     return threshold, jnp.log(jnp.log(1 + growth / slip))
@@ -112,7 +113,7 @@ def _singular(anchor: tuple[Real, ...], excess: Real) -> tuple[Real, Real]:
 def _evaluate(
     anchor: tuple[Real, ...], ends: tuple[Real, Real], series: tuple[Real, Real], excess: Real
 ) -> Real:
-    x = jnp.clip((jnp.sqrt(excess) - ends[0]) * (2 / (ends[1] - ends[0])) - 1, -1.0, 1.0)
+    x = jnp.clip((jnp.sqrt(excess) - ends[0]) * ends[1] - 1, -1.0, 1.0)
 
     def clenshaw(coefficients: Real) -> Real:
         b1, b2 = 0.0, 0.0
@@ -121,4 +122,6 @@ def _evaluate(
         return coefficients[0] + x * b1 - b2
 
     threshold, damage = _singular(anchor, excess)
-    return jnp.logaddexp(clenshaw(series[0]) + threshold, clenshaw(series[1]) + damage)
+    threshold, damage = threshold + clenshaw(series[0]), damage + clenshaw(series[1])
+    longer = jax.lax.stop_gradient(jnp.maximum(threshold, damage))
+    return longer + jnp.log(jnp.exp(threshold - longer) + jnp.exp(damage - longer))

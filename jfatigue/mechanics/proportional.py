@@ -4,11 +4,13 @@ Once stable, such a load slips only along its own direction, whatever its mean. 
 two plastic legs with ends in closed form, and a history is the sum of its rainflow cycles.
 """
 
-from functools import reduce
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial, reduce
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy.special import logsumexp
 
 from .counting import WINDOW_EDGES
@@ -106,10 +108,11 @@ def cycle_jump(load: Cycle, material: Material, residual: Real, rule: Rule | Non
     yardstick = _yardstick(virgin, line)
 
     def integral(rule: Rule) -> Real:
+        @jax.checkpoint
         def add(total: Real, node: tuple[Real, Real]) -> tuple[Real, None]:
             D, slope = damage_at(material, spread, node[0])
             laws = Laws.at(material, D)
-            slip_damage = jnp.maximum(_damage(laws, line, back, 0.0, yardstick, rule), 1e-18)
+            slip_damage = jnp.maximum(_damage(rule, laws, line, back, 0.0, yardstick), 1e-18)
             return total + node[1] * slope * laws.stiffness / slip_damage, None
 
         return jnp.log(jax.lax.scan(add, jnp.zeros_like(spread), gauss(rule.damage))[0])
@@ -147,9 +150,10 @@ def spectrum_jump(load: Spectrum, material: Material, residual: Real) -> Jump:
         yardstick = _yardstick(laws, line)
 
         @jax.checkpoint
+        @jax.vmap
         def chunk(place: tuple[Real, Real]) -> Real:
             offset = line.shear * place[0]
-            return _damage(laws, line.inner(*place), back, offset, yardstick, THOROUGH)
+            return _damage(THOROUGH, laws, line.inner(*place), back, offset, yardstick)
 
         damage = jax.lax.map(chunk, (middle, half_range))
         total = jnp.maximum((damage * cycles.count).sum(), 1e-18)
@@ -228,10 +232,36 @@ def _yardstick(laws: Laws, line: Line) -> Real:
     return jax.lax.stop_gradient(laws.typical_energy(least, most))
 
 
-def _damage(
-    laws: Laws, line: Line, back: BackStress, offset: Real, yardstick: Real, rule: Rule
-) -> Real:
-    """∮ (dD/dp) K dp over a cycle, with dD/dp relative to its value at `yardstick`.
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _damage(rule: Rule, *inputs: Any) -> Real:
+    """∮ (dD/dp) K dp over a cycle, for the `inputs` of `_legs`.
+
+    The nodes are unrolled or scanned, which leaves the batch as the vector axis.
+    """
+    term, panels = _legs(rule, *inputs), range(1 + rule.cut)
+
+    def add(total: Real, node: tuple[Real, Real]) -> tuple[Real, None]:
+        return total + sum(term(*node, panel, sign) for panel in panels for sign in (1, -1)), None
+
+    return jax.lax.scan(add, jnp.zeros(()), gauss(rule.leg), unroll=not rule.cut)[0]
+
+
+@_damage.defjvp
+def _damage_jvp(rule: Rule, primals: Any, tangents: Any) -> tuple[Real, Real]:
+    """The same sum with the nodes in one array, whose derivative compiles four times faster."""
+    nodes, weights = gauss(rule.leg)
+    index, panel, sign = np.reshape(np.meshgrid(range(rule.leg), range(1 + rule.cut), (1, -1)), (3, -1))
+
+    def total(*inputs: Any) -> Real:
+        return _legs(rule, *inputs)(nodes[index], weights[index], panel * 1.0, sign * 1.0).sum()
+
+    return jax.jvp(total, primals, tangents)
+
+
+def _legs(
+    rule: Rule, laws: Laws, line: Line, back: BackStress, offset: Real, yardstick: Real
+) -> Callable[..., Real]:
+    """A quadrature term of the rising (sign 1) or falling (−1) leg, relative to `yardstick`.
 
     `offset` is the cycle's mean along the line, from the mean of the largest cycle.
     """
@@ -241,27 +271,22 @@ def _damage(
     bare, rising, falling = (1 / jnp.maximum(shear + g, 1e-9) for g in (0.0, growth, -growth))
     shift = back.along + laws.hardening_share * laws.shear_gain * (offset - back.centre)
     width = positive(highest - lowest)
-    panels: tuple[tuple[Real, Real], ...] = ((0.0, 1.0),)
+    cut = 1.0
     if rule.cut:
         # Cut where the radius reaches zero; as that point leaves the leg, return to the middle.
         kink = (shear * slack / jnp.maximum(growth, 1e-9) - lowest) / (width + 1e-9) - 0.5
         cut = 0.5 + jnp.sign(kink) * positive(0.5 - jnp.abs(jnp.abs(kink) - 0.5))
-        panels = ((0.0, cut), (cut, 1 - cut))
 
-    def both_legs(fraction: Real) -> Real:
-        centre, total = lowest + width * fraction, 0.0
+    def term(node: Real, weight: Real, panel: Real, sign: Real) -> Real:
+        span = cut + panel * (1 - 2 * cut)
+        centre = lowest + width * (panel * cut + span * node)
         # The stress leads the centre by the radius, which may have shrunk to nothing.
         up = jnp.maximum(centre * bare, (centre + slack) * rising)
         down = jnp.minimum(centre * bare, jnp.where(shear > growth, (centre - slack) * falling, 1))
-        for t, sign in ((up, 1.0), (down, -1.0)):
-            tr = mean + half * jnp.clip(t, -1.0, 1.0)
-            u = shift + laws.hardening_share * centre + sign * laws.radius(tr)
-            a, b, c, d = back.determinant
-            energy = laws.energy(tr, back.across_squared + u * u, ((a * u + b) * u + c) * u + d)
-            total += laws.relative_rate(energy, yardstick)
-        return total
+        tr = mean + half * jnp.clip(jnp.where(sign > 0, up, down), -1.0, 1.0)
+        u = shift + laws.hardening_share * centre + sign * laws.radius(tr)
+        a, b, c, d = back.determinant
+        energy = laws.energy(tr, back.across_squared + u * u, ((a * u + b) * u + c) * u + d)
+        return width * span * weight * laws.relative_rate(energy, yardstick)
 
-    def add(total: Real, node: tuple[Real, Real]) -> tuple[Real, None]:
-        return total + node[1] * sum(b * both_legs(a + b * node[0]) for a, b in panels), None
-
-    return width * jax.lax.scan(add, jnp.zeros_like(width), gauss(rule.leg), unroll=not rule.cut)[0]
+    return term

@@ -1,13 +1,14 @@
 """The slow path: every increment of every cycle, with damage growing as it goes."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.experimental.xla_metadata import set_xla_metadata
 
+from ..display import from_above
 from ..errors import InputError
 from .cautions import check_inputs
 from .depth import add_phases, local, weakest
@@ -21,6 +22,9 @@ from .peening import Peening
 from .routes import jump, normalised
 from .stepping import distance_behind, increments
 from .tensors import Deviator, trace
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MAX_INCREMENTS = 2_000_000_000
 RECORDS = 400
@@ -56,6 +60,17 @@ class Simulation:
     plastic_strain: np.ndarray
     loops: tuple[Loop, ...]
 
+    def to_frame(self) -> "pd.DataFrame":
+        """Damage and accumulated plastic strain against passes."""
+        import pandas as pd
+
+        columns = {"damage": self.damage, "plastic_strain": self.plastic_strain}
+        return pd.DataFrame(columns, pd.Index(self.passes, name="passes"))
+
+    def plot(self, ax: Any = None, *, show: str = "damage") -> Any:
+        """Draw the growth of "damage" or the micro "loops", and return the axes."""
+        return from_above("report.methods", "plot_simulation")(self, ax, show)
+
     def __repr__(self) -> str:
         return f"Simulation(life={self.life:.6g}, {len(self.passes)} records)"
 
@@ -83,7 +98,7 @@ def increment(material: Material, threshold: Real, state: State, stress: Real) -
     misfit = state.misfit + correction * ((1 - laws.hardening_share) / laws.shear_gain)
     dp = moved.slip / laws.stiffness
     strength = 2 * material.E * material.S
-    rate = mean_rate(laws, moved, (state.back_stress, back_stress), traces, strength)
+    rate = mean_rate(laws, moved, state.back_stress, traces, strength)
     growth = rate * jnp.clip(state.p + dp - threshold, 0.0, dp)
     return State(moved.relative, back_stress, misfit, traces[1], state.p + dp, state.D + growth)
 

@@ -94,12 +94,9 @@ def damage_pass(
     yardstick = jax.lax.stop_gradient(laws.typical_energy(traces.min(), traces.max()))
     base = mean_back - middle * (laws.hardening_share * laws.shear_gain)
 
-    def visit(_: None, relative: Deviator, moved: Flow, a: Point, b: Point) -> tuple[None, Real]:
-        before = base + (a.deviator - relative) * laws.hardening_share
-        after = base + (b.deviator - moved.relative) * laws.hardening_share
-        return None, moved.slip * mean_rate(
-            laws, moved, (before, after), (a.trace, b.trace), yardstick
-        )
+    def visit(_: None, moved: Flow, a: Point, b: Point) -> tuple[None, Real]:
+        back_stress = base + (a.deviator - moved.start) * laws.hardening_share
+        return None, moved.slip * mean_rate(laws, moved, back_stress, (a.trace, b.trace), yardstick)
 
     damage = _sweep(course, laws, start, visit)[2]
     total = jnp.maximum(damage.sum(), 1e-18)
@@ -133,14 +130,15 @@ def _sweep(
 ) -> tuple[Real, Any, Any]:
     """Step through a pass from `start`, the stacked σ̃' − X.
 
-    `visit(carry, relative, flow, point before, point after)` returns its new carry and amounts to
+    `visit(carry, flow, point before, point after)` returns its new carry and amounts to
     add up. Returns the end state, the last carry and each chunk's sums.
     """
 
     def increment(relative: Deviator, carry: Any, rows: tuple[Real, Real]) -> Any:
         a, b = _point(laws, rows[0]), _point(laws, rows[1])
-        moved = flow(relative, b.deviator - a.deviator, laws.radius(a.trace), laws.radius(b.trace))
-        return moved.relative, *visit(carry, relative, moved, a, b)
+        step = Deviator.unstack(rows[1] - rows[0]) * laws.shear_gain
+        moved = flow(relative, step, laws.radius(a.trace), laws.radius(b.trace))
+        return moved.relative, *visit(carry, moved, a, b)
 
     def add(state: Any, rows: tuple[Real, Real]) -> tuple[Any, None]:
         relative, carry, amounts = increment(state[0], state[1], rows)
@@ -163,7 +161,7 @@ def _sweep(
 
 
 def _slip_pass(course: Course, laws: Laws, start: Real) -> tuple[Real, Real]:
-    end, _, slip = _sweep(course, laws, start, lambda _, __, moved, *points: (None, moved.slip))
+    end, _, slip = _sweep(course, laws, start, lambda _, moved, *points: (None, moved.slip))
     return end, slip
 
 
@@ -230,7 +228,7 @@ def _threshold_pass(
     def project(moved: Flow, point: Point) -> Real:
         return directions @ (point.deviator - moved.relative - origin).stack()
 
-    def extent(carry: Any, _: Deviator, moved: Flow, __: Point, b: Point) -> tuple[Any, Any]:
+    def extent(carry: Any, moved: Flow, _: Point, b: Point) -> tuple[Any, Any]:
         last, low, high = carry
         value = jnp.where(moved.slip > 0, project(moved, b), last)
         carry = (value, jnp.minimum(low, value), jnp.maximum(high, value))
@@ -240,7 +238,7 @@ def _threshold_pass(
     _, (_, low, high), (slip, travel) = _sweep(course, laws, start, extent, (zero, zero, zero))
     unit = jax.lax.stop_gradient((high - low).max()) + 1e-9
 
-    def count(past: memory.Memory, _: Deviator, moved: Flow, __: Point, b: Point) -> Any:
+    def count(past: memory.Memory, moved: Flow, _: Point, b: Point) -> Any:
         value = jnp.where(moved.slip > 0, project(moved, b) / unit, past.value)
         past, added = memory.remember(past, value, power)
         return past, weights @ added
