@@ -37,7 +37,7 @@ VARIED = {
 
 def make_posterior(kind: str) -> jf.Posterior:
     rng = np.random.default_rng(0)
-    samples = {k: x * rng.lognormal(0, sd, DRAWS) for k, (x, sd) in VARIED[kind].items()}
+    samples = {k: x * rng.lognormal(0, sd, 4000) for k, (x, sd) in VARIED[kind].items()}
     tested = Tested.of(jf.Coupons.uniaxial([70, 95], 0.1, [1e6, 1e5]))
     draws = Draws(TwoScale(TI64), "lognormal", samples)
     return jf.Posterior(draws, tested, {}, None, {"ess": {}}, (), (), "ksi")

@@ -7,6 +7,8 @@ import numpy as np
 from ..display import number
 from ..errors import InputError, warn
 from ..inference.posterior import Posterior
+from ..inference.predictive import Draws
+from ..mechanics.loads import Load
 from .mesh import Floats, Ints
 from .part_cautions import cautions
 from .part_lives import Nodes, Question, node_lives
@@ -16,7 +18,7 @@ from .part_spots import hot_spots
 from .reliability import Reliability
 from .solids import node_volumes
 
-MAX_WORK = 2e9
+MAX_WORK = 1e9
 """Of a history: nodes that may crack × draws × cycles or increments, by the factors below."""
 WORK_OF_A_WALL, WORK_OF_A_RANDOM_LIMIT = 50, 14
 
@@ -51,10 +53,24 @@ def assess(posterior: Posterior, part: Part, question: Question, size: Size) -> 
     cycles = float(f"{np.exp(question.log_cycles):.12g}")
     answers = (part.mesh, cycles, by_quantile, failure, error, reliability)
     bare = PartAssessment(*answers, (), part, posterior._draws, spots)
-    found = cautions(posterior, bare, question.strain, sizes, lives.share)
+    found = cautions(posterior, bare, question, lives, sizes)
     for message in found:
         warn(message)
     return PartAssessment(*answers, tuple(found), part, posterior._draws, spots)
+
+
+def spread_draws(posterior: Posterior, count: int) -> Draws:
+    """At most `count` draws, at even steps through their order by life at a middling test's load.
+
+    That errs less than a random choice, and is the same for every question.
+    """
+    draws, tested = posterior._draws, posterior._tested.loads
+    if count >= draws.size:
+        return draws
+    middling = np.argsort(tested.amplitude)[(len(tested.amplitude) - 1) // 2]
+    load = Load.uniaxial(amplitude=tested.amplitude[middling], mean=tested.mean[middling])
+    order = np.argsort(draws.without_scatter().each("median", load, 0.0), kind="stable")
+    return draws.take(order[((np.arange(count) + 0.5) * draws.size / count).astype(int)])
 
 
 def _coupons_worth(part: Part, size: Size) -> Floats | None:

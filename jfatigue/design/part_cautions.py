@@ -3,8 +3,11 @@
 import numpy as np
 
 from ..inference.model import TwoScale
-from ..inference.posterior import Posterior
+from ..inference.posterior import Posterior, median_material
+from ..inference.validity import leanings
+from ..mechanics.cautions import peening_cautions
 from .mesh import Floats
+from .part_lives import Lives, Question
 from .part_model import Part
 from .part_result import PartAssessment
 
@@ -15,34 +18,34 @@ NEGLIGIBLE = 1e-12
 def cautions(
     posterior: Posterior,
     result: PartAssessment,
-    strain: str | None,
+    question: Question,
+    lives: Lives,
     sizes: Floats | None,
-    share: Floats,
 ) -> list[str]:
-    """The posterior's own warnings, then those of this part. `share` is each node's hazard."""
-    found = [*posterior.warnings, *_of_yield(posterior, result._part), *_of_peening(result._part)]
+    """The posterior's own warnings, then those of this part."""
+    part = result._part
+    found = [*posterior.warnings, *_of_yield(posterior, part), *_of_peening(posterior, part)]
     if not len(result._spots):
         return [
             *found,
-            f"No node can crack: the highest stress amplitude is "
-            f"{result._part.extent.amplitude.max():.4g} {result.mesh.unit}. If that is not as "
-            "expected, check the unit of the stress and the size of the load.",
+            f"No node can crack: the highest stress amplitude is {part.extent.amplitude.max():.4g} "
+            f"{result.mesh.unit}. If that is not as expected, check the unit of the stress and "
+            "the size of the load.",
         ]
     worst = result._spots[0]
-    load, peening = result._part.case(worst, posterior._draws)
-    at_worst = posterior._cautions(load, result.cycles, None if strain else peening)
-    found += [f"At the worst node: {note}" for note in at_worst]
-    if result._part.peening is not None and peening is None:
-        found.append(
-            "The worst node is not peened. Peening it too may do more than peening harder."
-        )
+    load, peening = part.case(worst, posterior._draws)
+    notes = posterior._cautions(load, result.cycles, peening)
+    notes += leanings(question.draws.samples, posterior.unidentified, lives.worst)
+    found += [f"At the worst node: {note}" for note in notes if note not in found]
+    if part.peening is not None and peening is None:
+        found.append("The worst node is not peened, so a stronger peening would not help it.")
     if any((life == 0).any() for life in result.life.values()):
         found.append("The scatter allows a life of zero at some nodes, so they have no safe life.")
     found += _of_sampling("The worst node's", result.failure[worst], result.failure_error[worst])
     if result.reliability is not None and sizes is not None:
         found += _of_sampling("The part's", *result.reliability[1:])
-        found += _of_size(result, sizes, share)
-    return list(dict.fromkeys(found))
+        found += _of_size(result, sizes, lives.share)
+    return found
 
 
 def _of_yield(posterior: Posterior, part: Part) -> list[str]:
@@ -58,22 +61,27 @@ def _of_yield(posterior: Posterior, part: Part) -> list[str]:
     ]
 
 
-def _of_peening(part: Part) -> list[str]:
-    if part.peening is None:
+def _of_peening(posterior: Posterior, part: Part) -> list[str]:
+    if part.layer is None:
         return []
+    found, nodes = [], part.peened.nodes
+    felt = part.layer.reached[nodes]
+    if isinstance(posterior._draws.model, TwoScale):
+        thickest = nodes[(felt * part.layer.thickness[nodes]).argmax()]
+        case = part.case(thickest, posterior._draws)
+        found += peening_cautions(median_material(posterior._draws), *case)
     if not part.is_deep:
-        return [
+        found.append(
             "The peening has no depth, so nodes below the surface are taken as unpeened, and how "
             "well they show a crack beneath the layer depends on the mesh."
-        ]
-    thin = part.peened.nodes[~part.walled[part.peened.nodes]]
-    if not len(thin):
-        return []
-    return [
-        f"At {len(thin):,} peened nodes, first {part.mesh.node_ids[thin[0]]}, the wall is thinner "
-        "than the peened layers, as on a sharp edge. They are taken as unpeened. If the wall is "
-        "known, give --thickness (thickness=)."
-    ]
+        )
+    if not felt.all():
+        found.append(
+            f"At {(~felt).sum():,} peened nodes, first {part.mesh.node_ids[nodes[~felt][0]]}, the "
+            "wall is thinner than the peened layers, as on a sharp edge. They are taken as "
+            "unpeened. If the wall is known, give --thickness (thickness=)."
+        )
+    return found
 
 
 def _of_sampling(whose: str, failure: float, error: float) -> list[str]:

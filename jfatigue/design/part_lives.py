@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -25,7 +26,6 @@ from .mesh import Floats, Ints, Mask
 from .part_loads import Loading
 from .part_quantiles import Specimens, log_quantiles, make_specimens
 from .part_walls import Layer
-from .solids import chunks
 
 FLOATS_A_NODE = 2**23
 """The draws of one node are taken in turn if together they would need more."""
@@ -51,9 +51,15 @@ class Question(NamedTuple):
 
 
 class Lives(NamedTuple):
-    """By node: ln N at each quantile, the failure probability, its sd over draws, its mean hazard.
+    """What is found by node, and by draw. A hazard is −ln P(survival).
 
-    `hazard` is by draw: −Σ size × ln(survival) over the nodes.
+    Attributes:
+        log_life: By node, ln N at each quantile.
+        failure: By node, the failure probability.
+        spread: Its standard deviation over the draws.
+        share: By node, its size times its mean hazard.
+        hazard: By draw, the sum of size times hazard.
+        worst: By draw, the hazard of the node that is most likely to fail.
     """
 
     log_life: Floats
@@ -61,6 +67,7 @@ class Lives(NamedTuple):
     spread: Floats
     share: Floats
     hazard: Floats
+    worst: Floats
 
 
 def node_case(
@@ -97,18 +104,19 @@ def node_lives(
 ) -> Lives:
     """The lives of `count` nodes, of which those in no group never crack."""
     draws, endless = question.draws, np.full((count, len(question.quantiles)), np.inf)
-    lives = Lives(endless, *np.zeros((3, count)), np.zeros(draws.size))
+    lives = Lives(endless, *np.zeros((3, count)), *np.zeros((2, draws.size)))
+    block = max(64, 2**19 // (draws.size * question.loading.steps()))
     with progress.bar("Assessing the nodes", sum(len(index) for index, _ in groups)) as bar:
         for index, nodes in groups:
-            for part in chunks(
-                len(index), max(64, 2**19 // draws.size // question.loading.steps())
-            ):
-                at, some = index[part], jax.tree.map(lambda leaf, part=part: leaf[part], nodes)
-                *answers, log_survival = _evaluate(question, some, sizes is not None)
-                lives.log_life[at], lives.failure[at], lives.spread[at] = answers
+            for part in np.array_split(np.arange(len(index)), -(-len(index) // block)):
+                at, some = index[part], jax.tree.map(itemgetter(part), nodes)
+                log_life, failure, spread, hazard = _evaluate(question, some, sizes is not None)
+                if failure.max() > lives.failure.max():
+                    lives.worst[:] = hazard[failure.argmax()]
+                lives.log_life[at], lives.failure[at], lives.spread[at] = log_life, failure, spread
                 if sizes is not None:
-                    lives.share[at] = -sizes[at] * log_survival.mean(axis=1)
-                    lives.hazard[:] -= np.einsum("n,nd->d", sizes[at], log_survival)
+                    lives.share[at] = sizes[at] * hazard.mean(axis=1)
+                    lives.hazard[:] += np.einsum("n,nd->d", sizes[at], hazard)
                 bar.update(len(at))
     return lives
 
@@ -125,7 +133,7 @@ def _evaluate(question: Question, nodes: Nodes, survival: bool) -> tuple[Floats,
     if not valid.all():
         raise InputError(loading.at(nodes.stress[valid.argmin()])._why_no_life())
     log_life, peak, mean, spread, log_survival = (np.asarray(x, float) for x in answers)
-    return log_life, np.exp(peak) * mean, np.exp(peak) * spread, log_survival
+    return log_life, np.exp(peak) * mean, np.exp(peak) * spread, -log_survival
 
 
 @cache
@@ -160,10 +168,11 @@ def _kernel(errors: str, strain: str | None, survival: bool, together: int) -> C
 
 
 def _tails(lot: Any, y: Real, survival: bool) -> tuple[Real, Real]:
-    """ln P(failure), and if asked ln P(survival), which needs its own integral once it is small."""
+    """ln P(failure) and ln P(survival). With `survival`, the second is accurate when small too."""
     log_failure = lot.log_tail(y, False)
+    rest = jnp.log1p(-jnp.minimum(jnp.exp(log_failure), 1 - 1e-6))
     if not survival:
-        return log_failure, jnp.zeros_like(log_failure)
+        return log_failure, rest
     likely = log_failure > np.log(0.9)
-    direct = jax.lax.cond(anywhere(likely), lambda: lot.log_tail(y, True), lambda: log_failure)
-    return log_failure, jnp.where(likely, direct, jnp.log1p(-jnp.exp(log_failure)))
+    direct = jax.lax.cond(anywhere(likely), lambda: lot.log_tail(y, True), lambda: rest)
+    return log_failure, jnp.where(likely, direct, rest)

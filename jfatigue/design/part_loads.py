@@ -65,10 +65,14 @@ class Loading(eqx.Module):
             found[:, part] = [size.max(axis=0) for size in sizes]
         return Extent(*found)
 
-    def swing_product(self, a: Floats, b: Floats) -> Floats:
-        """The mean product of the varying deviators of two (cases, ..., 6) stresses."""
-        covariance = np.atleast_2d(np.cov(self.corners.T))
-        return (Deviator.of(np.tensordot(covariance, a, 1)) @ Deviator.of(b)).sum(axis=0)
+    def swing_products(self, a: Floats, b: Floats) -> Floats:
+        """(2, ...) mean products of the swings of two (cases, ..., 6) stresses.
+
+        The first is of their deviators, and the second of the whole tensors.
+        """
+        a = np.tensordot(np.atleast_2d(np.cov(self.corners.T)), a, 1)
+        shear, pressure = Deviator.of(a) @ Deviator.of(b), trace(a) * trace(b)
+        return np.stack([shear, (2 * shear + pressure) / 3]).sum(axis=1)
 
 
 def make_loading(mesh: Mesh, load_signal: Any) -> Loading:

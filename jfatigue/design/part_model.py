@@ -90,7 +90,8 @@ class Part:
         if not self.is_deep:
             return surface_layer(self.mesh, self.peened)
         least = float(self.peening.depth * self.peening.sides)
-        return deep_layer(self.mesh, self.peened, self._walls(self.peened), least)
+        walls = self._walls(self.peened, np.arange(len(self.peened.nodes)))
+        return deep_layer(self.mesh, self.peened, walls, least)
 
     @cached_property
     def walled(self) -> Mask:
@@ -135,7 +136,7 @@ class Part:
         on_peened = self.peening is not None and index in self.peened.nodes
         surface = self.peened if on_peened else self.surface
         at = np.flatnonzero(surface.nodes == index)
-        if peening is None and (wall := self._walls(surface)[at]) > 0:
+        if peening is None and (wall := self._walls(surface, at)) > 0:
             section = sections_below(
                 self.mesh, self.loading, surface.nodes[at], surface.normals[at], wall
             )
@@ -156,10 +157,10 @@ class Part:
             return np.zeros(len(self.mesh.points))
         return self.layer.reached * np.max(draws.value("sigma_y"))
 
-    def _walls(self, surface: Surface) -> Floats:
+    def _walls(self, surface: Surface, which: Ints) -> Floats:
         if self.thickness is not None:
-            return np.full(len(surface.nodes), self.thickness)
-        return measure_walls(self.mesh, surface, self.cuts)
+            return np.full(len(which), self.thickness)
+        return measure_walls(self.mesh, surface, self.cuts, which)
 
     def _uncut(self, selection: Selection) -> Surface:
         if self.cuts is None or self.cut_faces is None:

@@ -85,7 +85,8 @@ class PartAssessment(Result):
             at = self._spots[0]
             worst = (
                 f"The worst of {len(self.failure):,} nodes, {self.mesh.node_ids[at]}, cracks by "
-                f"{passes} with probability {self.failure[at]:.3g} (± {self.failure_error[at]:.1g})."
+                f"{passes} with probability {self.failure[at]:.3g} "
+                f"(± {self.failure_error[at]:.1g})."
             )
         if self.reliability is None:
             return (

@@ -13,7 +13,7 @@ from .solids import free_faces
 from .subsurface import stress_below, wall_thickness
 from .surface import Surface, nearest_surface_node, surface_triangles, unit_vectors
 
-ROWS = 24
+ROWS, NEIGHBOURS = 24, 48
 MOST_FACTOR = 3.0
 """Beneath a nearly unloaded node, the surface's tensor says little of the stress further down."""
 
@@ -27,22 +27,18 @@ class Layer(NamedTuple):
     thickness: Floats
 
 
-def measure_walls(mesh: Mesh, surface: Surface, cuts: Surface | None) -> Floats:
-    """The thickness at each node of a surface, doubled where the wall ends on a cut face.
+def measure_walls(mesh: Mesh, surface: Surface, cuts: Surface | None, which: Ints) -> Floats:
+    """The thickness at some of a surface's nodes, given by their places in it.
 
     A path that runs along the part, not across it, would leave too little balancing tension. So
-    no wall counts as thicker than twice the surface's median.
+    no wall counts as thicker than twice the median of those around it.
     """
-    thickness = wall_thickness(mesh, surface.nodes, surface.normals)
-    if cuts is not None:
-        ends = mesh.points[surface.nodes] - thickness[:, None] * surface.normals
-        free = np.unique(np.concatenate([faces.nodes.ravel() for faces in free_faces(mesh)]))
-        outward = np.zeros_like(mesh.points)
-        outward[cuts.nodes] = cuts.normals
-        met = outward[free[KDTree(mesh.points[free]).query(ends)[1]]]
-        thickness = np.where((met * surface.normals).sum(axis=1) < -0.7, 2, 1) * thickness
-    median = np.quantile(thickness, 0.5, weights=surface.areas, method="inverted_cdf")
-    return np.minimum(thickness, 2 * median)
+    points = mesh.points[surface.nodes]
+    ranks = np.arange(min(NEIGHBOURS, len(points))) + 1
+    around = np.column_stack([which, KDTree(points).query(points[which], ranks)[1]])
+    needed, place = np.unique(around, return_inverse=True)
+    walls = _mirrored_walls(mesh, surface.nodes[needed], surface.normals[needed], cuts)[place]
+    return np.minimum(walls[:, 0], 2 * np.median(walls[:, 1:], axis=1))
 
 
 def sections_below(
@@ -55,17 +51,19 @@ def sections_below(
 ) -> Section:
     """The FE stress beneath each node, as one `Section` whose fields run over the nodes.
 
-    The factor is the von Mises amplitude over the surface's, negative if it is reversed. It is
-    zero beyond mid-wall, and where another `peened` face is nearer: those have their own nodes.
+    The factor is the amplitude over the surface's, negative if it is reversed. It is the larger
+    of that ratio by von Mises and by the whole tensor, as stress grows triaxial below a notch. It
+    is zero beyond mid-wall, and where another `peened` face is nearer: those have their own nodes.
     """
     fractions = np.concatenate([[0], np.geomspace(1e-3, 0.5, ROWS - 2), [0.501]])
     depth = thickness[:, None] * fractions
     stress, inside = stress_below(mesh, nodes, normals, depth)
     last_inside = np.maximum.accumulate(np.where(inside, np.arange(ROWS), 0), axis=1)
     stress = np.take_along_axis(stress, last_inside[None, :, :, None], axis=2)
-    squared = loading.swing_product(stress, stress).clip(0)
-    sign = np.where(loading.swing_product(stress, stress[:, :, :1]) < 0, -1, 1)
-    factor = sign * np.sqrt(squared / np.maximum(squared[:, :1], 1e-200)).clip(0, MOST_FACTOR)
+    squared = loading.swing_products(stress, stress).clip(0)
+    ratio = np.sqrt(squared / np.maximum(squared[..., :1], 1e-200)).max(axis=0)
+    reversed_ = loading.swing_products(stress, stress[:, :, :1])[0] < 0
+    factor = np.where(reversed_, -1, 1) * ratio.clip(0, MOST_FACTOR)
     if peened is not None:
         factor[_nearer_another_face(mesh, peened, nodes, normals, depth)] = 0
     factor[:, 0], factor[:, -1] = 1, 0
@@ -100,6 +98,19 @@ def deep_layer(mesh: Mesh, peened: Surface, thickness: Floats, least: float) -> 
     return Layer(reached, depth.clip(0, wall), normal, wall)
 
 
+def _mirrored_walls(mesh: Mesh, nodes: Ints, normals: Floats, cuts: Surface | None) -> Floats:
+    """The thickness at each node, doubled where the wall ends on a cut face."""
+    thickness = wall_thickness(mesh, nodes, normals)
+    if cuts is None:
+        return thickness
+    ends = mesh.points[nodes] - thickness[:, None] * normals
+    free = np.unique(np.concatenate([faces.nodes.ravel() for faces in free_faces(mesh)]))
+    outward = np.zeros_like(mesh.points)
+    outward[cuts.nodes] = cuts.normals
+    met = outward[free[KDTree(mesh.points[free]).query(ends)[1]]]
+    return np.where((met * normals).sum(axis=1) < -0.7, 2, 1) * thickness
+
+
 def _rim_directions(mesh: Mesh, surface: Surface) -> Floats:
     """(2, n, 3) the way off the surface across the two rim edges at a node; zero off the rim."""
     triangles, n = surface_triangles(surface), len(mesh.points)
@@ -116,7 +127,7 @@ def _rim_directions(mesh: Mesh, surface: Surface) -> Floats:
 def _nearer_another_face(
     mesh: Mesh, peened: Surface, nodes: Ints, normals: Floats, depth: Floats
 ) -> Mask:
-    """(k, d) the depths from which on a peened face that is turned by over 30° is clearly nearer."""
+    """(k, d) the depths from which on a peened face, turned by over 30°, is clearly nearer."""
     points = mesh.points[nodes, None] - depth[:, :, None] * normals[:, None]
     nearest = KDTree(mesh.points[peened.nodes]).query(points)[1]
     theirs = peened.normals[nearest]

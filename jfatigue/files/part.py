@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..design.mesh import Mesh
-from ..design.part import Size, assess
+from ..design.part import Size, assess, spread_draws
 from ..design.part_lives import Question
 from ..design.part_loads import make_loading
 from ..design.part_model import Part
@@ -78,7 +78,7 @@ def assess_part(
     strain, typical = _treatment(posterior, peening, peened)
     part = Part(mesh, loading, typical, peened, cuts, _length(thickness, "thickness"))
     _ = part.cuts  # A misspelt face is refused even if nothing else needs it.
-    used = posterior._draws.thinned(_count(draws, "draws", least=2))
+    used = spread_draws(posterior, _count(draws, "draws", least=2))
     question = Question(used, loading, typical, strain, log_cycles(cycles), _levels(quantiles))
     return assess(posterior, part, question, _size(coupon_area, coupon_volume, copies))
 
@@ -162,7 +162,13 @@ def _treatment(
 def _size(area: Any, volume: Any, copies: Any) -> Size:
     require(area is None or volume is None, "Give the coupon's area or its volume, not both.")
     area, volume = _length(area, "coupon_area"), _length(volume, "coupon_volume")
-    return Size(area, volume, _count(copies, "copies"))
+    copies = _count(copies, "copies")
+    require(
+        copies == 1 or (area, volume) != (None, None),
+        f"{_flag('copies')} counts only in the whole part's reliability, which needs "
+        f"{_flag('coupon_area')} or {_flag('coupon_volume')}.",
+    )
+    return Size(area, volume, copies)
 
 
 def _length(value: Any, name: str) -> float | None:
