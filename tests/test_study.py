@@ -65,7 +65,7 @@ def test_prediction_design_and_sensitivity_match_the_grid(demo):
 
 def test_the_report_leads_with_the_decision_then_its_warnings_and_stands_alone(demo):
     out, results, stdout, raised = demo
-    page = html.unescape((out / "report.html").read_text(encoding="utf-8"))
+    page = html.unescape((out / "report.html").read_text(encoding="utf-8")).replace("\xa0", " ")
     decision = results["decision"][0]
     assert decision.startswith("Peen to a strain of 0.24") and stdout.startswith(decision[:60])
     assert page.index(decision) < page.index("pressed against") < page.index("<img")

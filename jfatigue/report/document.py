@@ -117,6 +117,7 @@ class Report:
             style.save(picture.figure, path)
             images[picture.name] = base64.b64encode(path.read_bytes()).decode()
         engine = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+        engine.filters["unbroken"] = _unbroken
         template = engine.from_string(files(__package__).joinpath("report.html").read_text("utf-8"))
         page = template.render(report=self, images=images)
         (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
@@ -134,7 +135,15 @@ def cell(value: Any) -> str:
         return "not known"
     if math.isinf(value):
         return "infinite" if value > 0 else "-inf"
-    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e11 else number(float(value) + 0.0)
+    whole = 1e3 <= abs(value) < 1e4 or value in (1e9, 1e10)
+    return f"{value:,.0f}" if whole else number(float(value) + 0.0)
+
+
+def _unbroken(text: str) -> str:
+    """Text in which no line breaks between a number and its sign."""
+    for spaced in (" %", "± ", " = "):
+        text = text.replace(spaced, spaced.replace(" ", "\u00a0"))
+    return text
 
 
 def _printable(text: str) -> str:

@@ -99,7 +99,7 @@ def log_axis(axis: Any) -> None:
     def minor(value: float, _: Any) -> str:
         low, high = axis.get_view_interval()
         first = f"{value:e}"[0]
-        shown = high < 5 * low or (high < 40 * low and first in "25")
+        shown = high < 5 * low or (high < 80 * low and first in "25")
         power = int(f"{value:e}".partition("e")[2])
         return rf"${value / 10.0**power:g}\times10^{{{power}}}$" * bool(shown)
 

@@ -59,6 +59,7 @@ def run_fit(path: Path, out: Path, options: FitOptions, table_options: Mapping[s
         chapters = [allowables_chapter(posterior, bases(options.reliability, options.confidence))]
         chapters += limit_chapter(posterior)
         chapters.append(calibration_chapter(posterior, coupons))
+        chapters[0].pictures.insert(0, chapters[-1].pictures.pop(0))  # the S-N diagram leads
         if options.compare or options.folds:
             chapters.append(_comparison(posterior, coupons, options))
         chapters.append(tests_chapter(coupons, table.notes))

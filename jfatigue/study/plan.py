@@ -112,6 +112,8 @@ def _calibration(plan: Plan, spec: keys.Calibration) -> None:
     coupons = _coupons(plan)
     for name in [*spec.strains, *spec.untreated]:
         require(name in plan.treatments, keys.nearest(name, sorted(plan.treatments), "treatment"))
+    both = sorted({*spec.strains} & {*spec.untreated})
+    require(not both, f"{both} cannot both be untreated and have a strain.")
     given = spec.priors | {strain_name(name): prior for name, prior in spec.strains.items()}
     given |= {k: v for k, v in spec.given().items() if k in ("scatter", "limit_scatter")}
     priors = {name: make_prior(name, prior) for name, prior in given.items()}
@@ -125,15 +127,15 @@ def _calibration(plan: Plan, spec: keys.Calibration) -> None:
         plan.posterior = partial(fit, coupons, **_strengths(plan), **options)
         return
     require(plan.two_scale, f"the {spec.model} model needs default_priors = true.")
-    for name in sorted(plan.treatments - {*spec.strains, *spec.untreated}):
-        require(False, f"give the treatment {name!r} a prior under strains, or list it untreated.")
+    unknown = sorted(plan.treatments - {*spec.strains, *spec.untreated})
+    require(not unknown, f"give each of {unknown} a prior under strains, or list it as untreated.")
     priors |= {strain_name(name): 0.0 for name in spec.untreated}
     material = make_material(plan.study.material, spec.priors)
     check_parameters(as_model(material), priors, coupons)
     plan.posterior = partial(calibrate, coupons, material, priors, **options)
 
 
-def _strengths(plan: Plan) -> dict[str, float]:
+def _strengths(plan: Plan) -> dict[str, Any]:
     """What a fit with default priors takes from [material]."""
     given = plan.study.material
     unused = [name for name in given if name not in ("E", "sigma_u", "sigma_y")]
@@ -147,7 +149,7 @@ def _strengths(plan: Plan) -> dict[str, float]:
 
 def _least_squares(plan: Plan, spec: keys.LeastSquares) -> None:
     _coupons(plan)
-    require(not plan.treatments, "it takes untreated tests alone. Leave out treatment, or it.")
+    require(not plan.treatments, "this stage takes only tests without a treatment column.")
     check_values(spec.start)
     for name, (low, high) in spec.bounds.items():
         require(name in spec.start, keys.nearest(name, spec.start, "start value of"))
@@ -171,7 +173,7 @@ def _design(plan: Plan, spec: keys.Design) -> None:
     if spec.depth is not None:
         need_length_unit(plan.file)
         require(np.min(spec.depth) > 0, "depth must be above zero.")
-        require(not spec.surrogate, "a surrogate designs the surface alone: leave out depth or it.")
+        require(not spec.surrogate, "a surrogate designs the surface alone, with no depth.")
     _check_cases(plan, spec, Peening(0.0, deepest, normal=spec.normal, sides=spec.sides))
     if spec.variability is not None:
         require(deepest is not None or not spec.variability.depth, "scatter in depth needs depth.")
@@ -181,7 +183,7 @@ def _design(plan: Plan, spec: keys.Design) -> None:
 def _check_cases(plan: Plan, spec: keys.Prediction | keys.Design, peening: Any) -> None:
     require(plan.posterior is not None, "this stage needs [calibration], or a stored posterior.")
     require(
-        np.shape(spec.target_cycles) in ((), (len(spec.loads),)),
+        not isinstance(spec.target_cycles, list) or len(spec.target_cycles) == len(spec.loads),
         "give one target_cycles, or one for each load.",
     )
     for name in spec.loads:

@@ -18,7 +18,8 @@ FROZEN_SAMPLES = 2000
 
 def sensitivity_chapter(plan: Plan, spec: Sensitivity) -> Chapter:
     """Which inputs matter to the life under one load."""
-    question: Any = (plan.materials["sensitivity"], plan.loads[spec.load], plan.inputs)
+    load = plan.loads[spec.load]
+    question = (plan.materials["sensitivity"], load, plan.inputs)
     options = spec.given("load", "inputs", "samples", "frozen")
     indices = sobol(*question, spec.samples, plan.study.seed, **options)
     table = indices.to_frame()
@@ -34,7 +35,7 @@ def sensitivity_chapter(plan: Plan, spec: Sensitivity) -> Chapter:
     plot_sobol(indices, chapter.axes("sobol", "Sobol indices, with 95 % intervals."))
     _scatter_plots(chapter, indices, plan.study.units.stress)
     # Where lives are cheap, as many as the indices took: that needs no new compilation.
-    cheap = isinstance(question[1], Cycle) and question[1].section is None
+    cheap = isinstance(load, Cycle) and load.section is None
     n = max(FROZEN_SAMPLES, cheap * min(spec.samples * (len(plan.inputs) + 2), 100_000))
     cases = {
         tuple(names): propagate(
