@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import equinox as eqx
+
 from ..design.peening import PeeningDesign, design_peening
 from ..design.reliability import reliability
 from ..display import number, percent
@@ -52,12 +54,14 @@ def _add_cases(
 ) -> None:
     peening, scatter, rows = design.peening, plan.variability, chapter.data["cases"]
     required = design._required
+    # No strain in the design's own form, which needs no compilation of its own.
+    bare = eqx.tree_at(lambda p: p.strain, peening, 0 * peening.strain)
     for case, tag in zip(chosen, cases.tags(chosen), strict=True):
         reached = reliability(posterior, case.load, case.cycles, peening, variability=scatter)
         row = {"load": case.name, "target_cycles": case.cycles, "reliability": float(reached.value)}
         if required is not None:
             row |= cases.margins(posterior, case, required, peening, scatter)
-        states = {"Unpeened": None, "Designed" if design.feasible else "Best reachable": peening}
+        states = {"Unpeened": bare, "Designed" if design.feasible else "Best reachable": peening}
         cases.life_figures(chapter, posterior, case, states, tag)
         units = plan.study.units
         rows.append(row | cases.through_wall(chapter, posterior, case, peening, units, tag))

@@ -110,6 +110,6 @@ def limit_chapter(posterior: Posterior) -> list[Chapter]:
         "specimens and the fit's uncertainty."
     ]
     caption = with_unit("The unpeened fatigue limit, as an amplitude", posterior.unit)
-    chapter.tables.append(Table(caption + ".", rows))
+    chapter.tables.append(Table(caption + ", extrapolated to endless life.", rows))
     plot_limit(posterior, chapter.axes("limit", "The distribution of the fatigue limit."))
     return [chapter]
