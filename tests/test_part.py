@@ -2,6 +2,7 @@
 
 import json
 import sys
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -320,7 +321,6 @@ def test_yield_and_a_part_that_cannot_crack_are_warned_of(tmp_path):
     assert (meshio.read(tmp_path / "part.vtu").point_data["life_50pct"] == 1e20).all()
 
 
-@pytest.mark.filterwarnings("always::jfatigue.errors.FatigueWarning")
 def test_the_command_assesses_the_bend_bar(tmp_path, monkeypatch, capsys):
     def run(*more):
         command = ["jfatigue", "part", BEND / "bend.frd", "--posterior", tmp_path / "p.nc"]
@@ -330,6 +330,7 @@ def test_the_command_assesses_the_bend_bar(tmp_path, monkeypatch, capsys):
             main()
         return stop.value.code, *capsys.readouterr()
 
+    warnings.simplefilter("always", jf.FatigueWarning)
     PLAIN.save(tmp_path / "p.nc")
     (tmp_path / "load.csv").write_text("time,force\n0,0.4\n1,4\n")
     history, constant = ["--history", tmp_path / "load.csv"], ["--max-load", 4, "--R", 0.1]
@@ -348,6 +349,7 @@ def test_the_command_assesses_the_bend_bar(tmp_path, monkeypatch, capsys):
     assert "Warning" in errors and "Warning" not in summary
     assert run(*constant, *whole)[1] == summary
 
+    warnings.simplefilter("ignore", jf.FatigueWarning)
     spots, out = pd.read_csv(tmp_path / "out/hot_spots.csv"), tmp_path / "out"
     assert spots[["x", "y"]].values.tolist() == [[0, 1]]
     mesh = jf.read_mesh(BEND / "bend.frd", unit="MPa")

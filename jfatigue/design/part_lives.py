@@ -1,5 +1,6 @@
 """The distribution of life at every node, over posterior draws and specimens."""
 
+import os
 from collections.abc import Callable
 from functools import cache
 from operator import itemgetter
@@ -15,7 +16,7 @@ from ..errors import InputError
 from ..inference.model import Model, Parameters, TwoScale
 from ..inference.population import REACH, population
 from ..inference.predictive import Draws
-from ..mechanics.batch import map_batch
+from ..mechanics.batch import CPU_CHUNK_BYTES, map_batch
 from ..mechanics.life import footprint
 from ..mechanics.loads import Load
 from ..mechanics.material import RANGES, unchecked
@@ -27,6 +28,7 @@ from .part_loads import Loading
 from .part_quantiles import Specimens, log_quantiles, make_specimens
 from .part_walls import Layer
 
+CHUNK = 32
 FLOATS_A_NODE = 2**23
 """The draws of one node are taken in turn if together they would need more."""
 
@@ -122,17 +124,24 @@ def node_lives(
 
 
 def _evaluate(question: Question, nodes: Nodes, survival: bool) -> tuple[Floats, ...]:
+    """By node: ln N at the quantiles, failure probability, its spread, and each draw's hazard."""
     draws, loading, peening, strain, y, quantiles = question
-    specimens = make_specimens(draws.size, quantiles, draws.has("limit_scatter"))
+    count, random_limit = len(nodes.stress), draws.has("limit_scatter")
     floats = footprint(loading.at(nodes.stress[0])) + 400 * loading.steps() * (not loading.counted)
-    floats *= (3 if draws.has("limit_scatter") else 1) * (1 if nodes.section is None else 3)
+    floats *= (3 if random_limit else 1) * (1 if nodes.section is None else 3)
     together = max(1, min(draws.size, FLOATS_A_NODE // floats))
-    kernel = _kernel(draws.errors, strain, survival, together)
+    if loading.steps() == 1:
+        # Full chunks of one size, so that parts of any size share a compilation.
+        filled = np.arange(max(count, CHUNK * min(os.cpu_count() or 1, 16))) % count
+        nodes = jax.tree.map(itemgetter(filled), nodes)
+    kernel = _kernel(draws.errors, strain, survival or not random_limit, together)
+    specimens = make_specimens(draws.size, quantiles, random_limit)
     shared = (draws.model, draws.samples, loading, peening, y, quantiles, specimens)
-    *answers, valid = map_batch(kernel, nodes, shared, floats * together)
+    floats = max(floats * together, CPU_CHUNK_BYTES // (8 * CHUNK))
+    *answers, valid = map_batch(kernel, nodes, shared, floats)
     if not valid.all():
         raise InputError(loading.at(nodes.stress[valid.argmin()])._why_no_life())
-    log_life, peak, mean, spread, log_survival = (np.asarray(x, float) for x in answers)
+    log_life, peak, mean, spread, log_survival = (np.asarray(x[:count], float) for x in answers)
     return log_life, np.exp(peak) * mean, np.exp(peak) * spread, -log_survival
 
 
