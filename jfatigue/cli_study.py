@@ -1,6 +1,7 @@
 """The commands that write a report: demo, run and fit; and init, which writes a study."""
 
 import shlex
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -97,6 +98,10 @@ def fit(
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="Seeds the draws.")] = 0,
 ) -> None:
     """Go from a table of tests to design curves and allowables, with no prior to choose."""
+    from jfatigue.files.coupons import read_coupon_table
+
+    with warnings.catch_warnings(action="ignore"):
+        read_coupon_table(file, **table_options)  # a bad table is refused before JAX is loaded
     from jfatigue.study.fitting import FitOptions, run_fit
 
     options = FitOptions(

@@ -94,6 +94,13 @@ def test_a_users_text_is_no_formula_in_the_csv(posterior, tmp_path):
     assert {(row["treatment"], row["R"]) for row in rows} == {("'" + ODD, "-1")}
 
 
+def test_a_uniaxial_allowable_from_torsion_tests_is_marked():
+    torsion = jf.Coupons.tension_torsion(0, [130, 260], cycles=median([225, 450]))
+    rows = allowables(known(torsion), bases(0.9, 0.9)[:1])
+    assert any(230 < row["amplitude"] < 440 for row in rows)
+    assert all(row["extrapolated"] for row in rows)
+
+
 def test_the_sn_diagram_has_the_right_curves_and_shows_infinite_lives(posterior, ax):
     posterior.plot("sn", ax)
     life, stress = line(ax, "Median")

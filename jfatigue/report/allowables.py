@@ -131,7 +131,9 @@ def _rows(
 def _thin_support(tested: Tested, series: Series, amplitude: float, cycles: float) -> list[str]:
     """What the series' own tests leave open, though other series may cover it."""
     found, own = [], tested.loads.amplitude[series.tests]
-    if 0 < len(own) < len(tested.cycles):
+    if not len(own):
+        found.append("No test was uniaxial, so this is an extrapolation.")
+    elif len(own) < len(tested.cycles):
         if not 0.99 * own.min() <= amplitude <= 1.01 * own.max():
             found.append("This series was not tested at such a stress, so it is an extrapolation.")
         if cycles > 1.5 * tested.cycles[series.tests].max():
