@@ -282,6 +282,7 @@ def test_hot_spots_are_distinct():
     for cells in (mesh.cells, ()):
         spots = hot_spots(replace(mesh, cells=cells), 1e3 / life, life)
         assert x[spots].tolist() == [8, 30]
+    assert x[hot_spots(mesh, 1e-20 / life, life * np.inf)].tolist() == [8]
 
 
 @pytest.mark.parametrize(

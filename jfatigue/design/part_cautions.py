@@ -10,9 +10,7 @@ from .mesh import Floats
 from .part_lives import Lives, Question
 from .part_model import Part
 from .part_result import PartAssessment
-
-NEGLIGIBLE = 1e-12
-"""A failure probability that no one acts on."""
+from .part_spots import NEGLIGIBLE
 
 
 def cautions(
@@ -89,7 +87,7 @@ def _of_sampling(whose: str, failure: float, error: float) -> list[str]:
         return []
     return [
         f"{whose} failure probability, {failure:.2g}, rests on a few draws: its Monte Carlo error "
-        f"is at least {error:.2g}. Use more --draws (draws=)."
+        f"is about {error:.2g}. Use more --draws (draws=)."
     ]
 
 

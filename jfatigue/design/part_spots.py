@@ -8,6 +8,8 @@ from scipy.spatial import KDTree
 from .mesh import Floats, Ints, Mesh
 
 MOST_SPOTS = 10
+NEGLIGIBLE = 1e-12
+"""A failure probability that no one acts on."""
 VALLEY = 2.0
 """Two spots are distinct if every way between them passes a node this many times safer."""
 NEIGHBOURS = 12
@@ -22,7 +24,8 @@ def hot_spots(mesh: Mesh, failure: Floats, life: Floats) -> Ints:
     best_nearby = rank.copy()
     np.minimum.at(best_nearby, links.row, rank[links.col])
     np.minimum.at(best_nearby, links.col, rank[links.row])
-    waiting = (best_nearby == rank) & ((failure > 0) | np.isfinite(life))
+    at_risk = np.isfinite(life) | (failure > np.where(rank == 0, 0, NEGLIGIBLE))
+    waiting = (best_nearby == rank) & at_risk
     spots: list[int] = []
     graph = csr_array(links)
     while waiting.any() and len(spots) < MOST_SPOTS:
