@@ -18,18 +18,21 @@ from .coupons import Coupons, check_coupons
 from .curves import share_below
 from .default_priors import scatter_prior
 from .emulation import emulated_coupons
-from .likelihood import make_likelihood, strain_name
+from .likelihood import arrange, strain_name
 from .model import Model, TwoScale, as_model, with_fixed
 from .posterior import Posterior, median_material
 from .predictive import Draws
 from .scatter import check_family
-from .smc import tempered_smc
+from .smc import exchange, tempered_smc
 from .surrogate import Surrogate
 from .target import Prior, Target, bounds, split_priors
 from .validity import Tested
 
 MAX_DRAWS = 1_000_000
 PILOT = 1000
+PARTICLES_A_PARAMETER = 60
+"""With fewer, SMC could not fit its proposals. Any beyond the draws asked for are dropped."""
+EXCHANGES = 3
 
 
 class Sampling(NamedTuple):
@@ -130,7 +133,7 @@ def sample_posterior(
     )
 
     def target_for(tests: Coupons) -> Target:
-        return Target(prior, make_likelihood(tests, model, options.errors, set(before)))
+        return Target(prior, arrange(tests, model, options.errors, before)[0])
 
     used, found = emulated_coupons(coupons, Draws(model, options.errors, before), options.surrogate)
     sampler = _by_smc if options.method == "smc" else _by_nuts
@@ -195,11 +198,20 @@ def _check_sampling(prior: Prior, options: Sampling) -> int:
 def _by_smc(
     target: Target, rng: np.random.Generator, shape: tuple[int, int], advance: Any
 ) -> Sampled:
-    chains, n = shape
+    chains, kept = shape
+    n = max(kept, PARTICLES_A_PARAMETER * len(target.prior.names))
     runs = [
         tempered_smc(target.evaluate, target.prior.sample, rng, n, lambda x: advance(x / chains))
         for _ in range(chains)
     ]
+    for _ in range(EXCHANGES * (chains > 1)):
+        u = np.stack([run.particles.u for run in runs])
+        found = review.convergence(
+            dict(zip(target.prior.names, np.moveaxis(u, -1, 0), strict=True))
+        )
+        if min(found["ess"].values(), default=0) > chains * n / 3:
+            break
+        runs = exchange(target.evaluate, rng, runs)
     evidences = np.array([run.log_evidence for run in runs])
     between = evidences.var(ddof=1) if chains > 1 else 0.0
     within = np.mean([run.evidence_variance for run in runs])
@@ -210,7 +222,8 @@ def _by_smc(
         "undefined_prior": float(np.mean([run.undefined for run in runs])),
     }
     log_evidence = float(logsumexp(evidences) - np.log(chains))
-    return Sampled(np.stack([run.particles.u for run in runs]), log_evidence, diagnostics)
+    u = np.stack([run.particles.u[np.arange(kept) * n // kept] for run in runs])
+    return Sampled(u, log_evidence, diagnostics)
 
 
 def _by_nuts(

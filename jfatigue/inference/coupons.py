@@ -56,6 +56,12 @@ def fingerprint(load: Load) -> str:
     return digest.hexdigest()
 
 
+def fingerprints(loads: Sequence[Load]) -> list[str]:
+    """The digest of each load, worked out once for a load that is repeated."""
+    known = {key: fingerprint(load) for key, load in {id(x): x for x in loads}.items()}
+    return [known[id(load)] for load in loads]
+
+
 class Coupons(Result):
     """Fatigue tests. Index it with a mask, a slice or positions to take some of them.
 

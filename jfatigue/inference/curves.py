@@ -2,17 +2,14 @@
 
 from typing import TYPE_CHECKING, Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from scipy.special import ndtri
 
-from ..mechanics.batch import map_batch
 from ..mechanics.life import broadcast
 from ..mechanics.loads import Cycle, Load
 from ..mechanics.numerics import Real
 from .coupons import Coupons
-from .likelihood import Likelihood, make_likelihood
+from .likelihood import log_likelihoods
 from .population import population
 from .predictive import LOG_LIFE_RANGE, Draws, Treatment, life_quantile, load_factor, pooled
 
@@ -90,11 +87,4 @@ def _edge(inputs: Any, load: Load, peening: None) -> Real:
 def share_below(draws: Draws, coupons: Coupons) -> np.ndarray:
     """For each test, the predicted probability of a shorter life. Uniform if the fit is right."""
     stopped = Coupons(coupons.loads, coupons.cycles, True, treatment=coupons.treatment)
-    likelihood = make_likelihood(stopped, draws.model, draws.errors, set(draws.samples))
-    return map_batch(_failure, draws.samples, likelihood, likelihood.floats).mean(
-        axis=0, dtype=float
-    )
-
-
-def _failure(values: Any, likelihood: Likelihood) -> jax.Array:
-    return -jnp.expm1(likelihood.each(values))
+    return -np.expm1(log_likelihoods(stopped, *draws)).mean(axis=0)

@@ -6,7 +6,7 @@ from ..mechanics.loads import Cycle, Load
 from ..mechanics.material import RANGES
 from ..mechanics.numerics import Real, require
 from ..mechanics.peening import Peening
-from .coupons import Coupons, fingerprint, outline
+from .coupons import Coupons, fingerprint, fingerprints, outline
 from .likelihood import strain_name
 from .model import TwoScale
 from .population import SPAN
@@ -56,7 +56,7 @@ def emulated_coupons(
         return coupons, []
     names = [strain_name(name) for name in set(coupons.treatment) if name]
     strains = np.concatenate([[0.0], *(np.ravel(before.value(n)) for n in names if before.has(n))])
-    digests = [fingerprint(load) for load in coupons.loads]
+    digests = fingerprints(coupons.loads)
     swapped, found = dict(zip(digests, coupons.loads, strict=True)), []
     if isinstance(surrogate, Surrogate):
         require(surrogate._origin in swapped, "This surrogate is of none of the tests' loads.")

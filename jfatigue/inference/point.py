@@ -13,7 +13,7 @@ from ..mechanics.material import Material
 from ..mechanics.numerics import Real, compiled, in_float64, real, require
 from .calibrate import check_parameters
 from .coupons import Coupons, check_coupons
-from .likelihood import Likelihood, make_likelihood
+from .likelihood import Likelihood, arrange
 from .model import Model, as_model, with_fixed
 from .scatter import check_family
 
@@ -63,24 +63,16 @@ def least_squares(
     A run-out counts only where the model's life is shorter than the test.
     """
     require(on in ("life", "log_life"), f'on must be "life" or "log_life", not {on!r}.')
-    likelihood = _prepare(
-        coupons, with_fixed(as_model(material), {"scatter": 1.0}), start, "lognormal"
-    )
+    model = with_fixed(as_model(material), {"scatter": 1.0})
+    _, lives = _prepare(coupons, model, start, "lognormal")
 
-    def squares(values: dict[str, float]) -> float:
-        mu = np.minimum(compiled(Likelihood.medians)(likelihood, values), 1e2)
-        error = np.exp(mu) - coupons.cycles if on == "life" else mu - np.log(coupons.cycles)
-        impossible = np.any((mu == 1e2) & ~coupons.runout)
-        return (
-            np.inf
-            if impossible
-            else (np.where(coupons.runout, error.clip(max=0), error) ** 2).sum()
-        )
+    def log_squares(values: dict[str, float]) -> float:
+        life = lives(values)
+        error = life - coupons.cycles if on == "life" else np.log(life / coupons.cycles)
+        return np.log(np.sum(np.where(coupons.runout, error.clip(max=0), error) ** 2) + 1e-300)
 
-    values, least, found = _simplex(lambda values: np.log(squares(values) + 1e-300), start, bounds)
-    return BestFit(
-        values, float(np.exp(least)), _lives(likelihood, values), found, "sum of squares"
-    )
+    values, least, found = _simplex(log_squares, start, bounds)
+    return BestFit(values, float(np.exp(least)), lives(values), found, "sum of squares")
 
 
 @in_float64
@@ -99,24 +91,22 @@ def maximum_likelihood(
     check_family(errors)
     model = as_model(material)
     require("scatter" in {*start, *model.fixed}, 'Give a first guess of "scatter" in start.')
-    likelihood = _prepare(coupons, model, start, errors)
-    values, least, found = _simplex(
-        lambda values: -np.sum(np.asarray(compiled(Likelihood.each)(likelihood, values))),
-        start,
-        bounds,
-    )
-    return BestFit(values, -least, _lives(likelihood, values), found, "log-likelihood")
+    likelihood, lives = _prepare(coupons, model, start, errors)
+    total = compiled(Likelihood.total)
+    values, least, found = _simplex(lambda values: -float(total(likelihood, values)), start, bounds)
+    return BestFit(values, -least, lives(values), found, "log-likelihood")
 
 
-def _prepare(coupons: Coupons, model: Model, start: Mapping[str, float], errors: str) -> Likelihood:
+def _prepare(
+    coupons: Coupons, model: Model, start: Mapping[str, float], errors: str
+) -> tuple[Likelihood, Callable[[dict[str, float]], np.ndarray]]:
+    """The likelihood, and a function that gives the model's life for each test."""
     check_coupons(coupons)
     require(len(start) > 0, "start must hold a first guess of each parameter to vary.")
     check_parameters(model, {name: real(x, name) for name, x in start.items()}, coupons)
-    return make_likelihood(coupons, model, errors, set(start))
-
-
-def _lives(likelihood: Likelihood, values: dict[str, float]) -> np.ndarray:
-    return np.exp(np.asarray(compiled(Likelihood.medians)(likelihood, values)))
+    likelihood, position = arrange(coupons, model, errors, start)
+    medians = compiled(Likelihood.medians)
+    return likelihood, lambda values: np.exp(np.asarray(medians(likelihood, values))[position])
 
 
 def _simplex(
@@ -132,7 +122,8 @@ def _simplex(
         return dict(zip(start, (x * size).tolist(), strict=True))
 
     def finite(x: np.ndarray) -> float:
-        return float(np.nan_to_num(cost(named(x)), nan=1e300, posinf=1e300))
+        with np.errstate(all="ignore"):
+            return float(np.nan_to_num(cost(named(x)), nan=1e300, posinf=1e300))
 
     x = np.array(list(start.values())) / size
     require((box[:, 0] <= x) & (x <= box[:, 1]), "start must lie within bounds.")

@@ -1,7 +1,6 @@
 """A calibrated model, and the questions that it answers."""
 
 import os
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +9,6 @@ from scipy.special import logsumexp
 
 from ..display import Result, from_above
 from ..errors import InputError, warn
-from ..mechanics.batch import map_batch
 from ..mechanics.cautions import check_load, peening_cautions, stress_cautions
 from ..mechanics.loads import Load
 from ..mechanics.material import RANGES, Material, unchecked
@@ -18,7 +16,7 @@ from ..mechanics.numerics import Real, array_module, is_traced, real, require
 from ..mechanics.peening import Peening
 from . import curves, predictive
 from .coupons import Coupons, check_coupons, outline
-from .likelihood import Likelihood, make_likelihood, strain_name
+from .likelihood import log_likelihoods, strain_name
 from .model import TwoScale
 from .predictive import Draws, Treatment, pooled
 from .validity import Tested, extrapolations, leanings
@@ -173,10 +171,8 @@ class Posterior(Result):
         check_coupons(coupons)
         if None not in (self.unit, coupons.unit) and self.unit != coupons.unit:
             raise InputError(f"The posterior is in {self.unit}, but the tests in {coupons.unit}.")
-        model, errors, samples = self._draws
-        likelihood = make_likelihood(coupons, model, errors, set(samples))
-        each = map_batch(_each_test, samples, likelihood, likelihood.floats)
-        return logsumexp(each.astype(float), axis=0) - np.log(len(each))
+        each = log_likelihoods(coupons, *self._draws)
+        return logsumexp(each, axis=0) - np.log(len(each))
 
     def to_frame(self) -> "pd.DataFrame":
         """A summary of each parameter."""
@@ -280,7 +276,3 @@ def _levels(reliability: float, confidence: float | None, basis: str | None) -> 
     require(basis in BASES, f'basis must be "A" or "B", not {basis!r}.')
     require((reliability, confidence) == (0.9, 0.9), "Give basis, or reliability and confidence.")
     return BASES[basis]
-
-
-def _each_test(values: Mapping[str, Real], likelihood: Likelihood) -> Real:
-    return likelihood.each(values)

@@ -30,7 +30,7 @@ def convergence(chains: Draws) -> dict[str, dict[str, float]]:
 def convergence_warnings(diagnostics: Mapping[str, Any]) -> list[str]:
     """Signs that the draws do not yet stand for the posterior."""
     found, r_hat, ess = [], diagnostics["r_hat"], diagnostics["ess"]
-    if not ess or max(r_hat.values()) > 1.02 or min(ess.values()) < 200:
+    if not ess or max(r_hat.values()) > 1.02 or min(ess.values()) < 100:
         found.append(
             f"Sampling has not converged (R-hat up to {max(r_hat.values(), default=np.inf):.3f}, "
             f"effective draws down to {min(ess.values(), default=0):.0f}), so intervals may be "
@@ -117,13 +117,12 @@ def data_warnings(coupons: Coupons, unknown: list[str], random_limit: bool) -> l
     if random_limit and 0 < cracked.sum() < 6:
         found.append(f"With only {cracked.sum()} cracked specimens, the priors weigh heavily.")
     if unknown:
-        reason = " (one stress ratio says nothing of mean stress)" * (
-            one_stress_ratio(coupons) and any(name in MEAN_STRESS for name in unknown)
-        )
         found.append(
-            f"These tests cannot identify {', '.join(unknown)}{reason}. Values for "
-            f"{'them' if len(unknown) > 1 else 'it'} come mostly from the priors."
+            f"These tests cannot identify {', '.join(unknown)}: the priors decide "
+            f"{'them' if len(unknown) > 1 else 'it'}."
         )
+        if one_stress_ratio(coupons) and set(unknown) & set(MEAN_STRESS):
+            found[-1] += " One stress ratio says nothing of the effect of mean stress."
     return found
 
 

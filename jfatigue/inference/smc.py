@@ -44,6 +44,7 @@ class Run(NamedTuple):
     evaluations: int
     undefined: float
     """The share of the prior at which the model gave NaN."""
+    prior_size: np.ndarray
 
 
 def tempered_smc(
@@ -95,7 +96,21 @@ def tempered_smc(
             done = 1.0 if finished else 0.85 * power**0.25
             advance(done - shown)
             shown = done
-    return Run(state.particles, log_evidence, variance, stages, evaluations, undefined)
+    return Run(state.particles, log_evidence, variance, stages, evaluations, undefined, prior_size)
+
+
+def exchange(evaluate: Evaluate, rng: np.random.Generator, runs: list[Run]) -> list[Run]:
+    """More moves under the posterior, in which runs propose from each other's particles.
+
+    Where runs have weighted a tail or a mode differently, Metropolis then settles who is right.
+    """
+    pooled = Particles(*map(np.concatenate, zip(*(run.particles for run in runs), strict=True)))
+    moves = _move(evaluate, rng, pooled, 1.0, runs[0].prior_size)
+    parts = zip(*(np.split(part, len(runs)) for part in pooled), strict=True)
+    return [
+        run._replace(particles=Particles(*own), evaluations=run.evaluations + moves * len(own[0]))
+        for run, own in zip(runs, parts, strict=True)
+    ]
 
 
 _resample = jax.jit(resampling.systematic, static_argnums=2)
@@ -139,8 +154,8 @@ def _move(
     particles: Particles,
     power: float,
     prior_size: np.ndarray,
-) -> None:
-    """Metropolis moves in place, under prior × likelihood^power.
+) -> int:
+    """Metropolis moves in place, under prior × likelihood^power. Returns how many were made.
 
     Each half of the particles takes its proposals from the other half, so that no particle
     shapes its own.
@@ -161,7 +176,8 @@ def _move(
         for part, candidate in zip(particles, new, strict=True):
             part[accept] = candidate[accept]
         if (start * _ranks(particles)).mean(axis=0).max() < correlation:
-            return
+            break
+    return move + 1
 
 
 def _ranks(particles: Particles) -> np.ndarray:

@@ -67,7 +67,7 @@ class Target(eqx.Module):
     def log_terms(self, u: Real) -> tuple[Real, Real]:
         """ln prior and ln likelihood. The latter is NaN where the model has no answer."""
         values, log_prior = self.prior.constrain(u)
-        return log_prior, self.likelihood.each(values).sum()
+        return log_prior, self.likelihood.total(values)
 
     def evaluate(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`log_terms` for each row of `u`, on all devices."""

@@ -99,7 +99,9 @@ def mean_rate(
         radius = laws.radius(tr) * jax.lax.rsqrt(chord)
         a, b = (
             radius * (first + (last - first) * node) + laws.hardening_share * node * (1 - end)
-            for first, last, end in zip(moved.first_normal, moved.last_normal, moved.end, strict=True)
+            for first, last, end in zip(
+                moved.first_normal, moved.last_normal, moved.end, strict=True
+            )
         )
         stress = back_stress + moved.tensor(a, b)
         energy = laws.energy(tr, stress @ stress, stress.determinant())

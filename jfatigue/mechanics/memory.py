@@ -11,7 +11,7 @@ import numpy as np
 
 from .numerics import Real
 
-DEPTH = 24
+DEPTH = 16
 """Open reversals that are kept. Beyond it the smallest open cycle is closed early."""
 
 _ANGLES = np.arange(8) * np.pi / 8

@@ -250,7 +250,9 @@ def _damage(rule: Rule, *inputs: Any) -> Real:
 def _damage_jvp(rule: Rule, primals: Any, tangents: Any) -> tuple[Real, Real]:
     """The same sum with the nodes in one array, whose derivative compiles four times faster."""
     nodes, weights = gauss(rule.leg)
-    index, panel, sign = np.reshape(np.meshgrid(range(rule.leg), range(1 + rule.cut), (1, -1)), (3, -1))
+    index, panel, sign = np.reshape(
+        np.meshgrid(range(rule.leg), range(1 + rule.cut), (1, -1)), (3, -1)
+    )
 
     def total(*inputs: Any) -> Real:
         return _legs(rule, *inputs)(nodes[index], weights[index], panel * 1.0, sign * 1.0).sum()

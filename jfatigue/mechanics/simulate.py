@@ -192,7 +192,7 @@ def _run(
         return increment(material, threshold, state, ends[count % len(ends)]), count + 1
 
     def sound(loop: tuple[State, Real]) -> Real:
-        return (loop[1] < stop) & (loop[0].D < material.D_c)
+        return (loop[1] < stop) & (material.D_c > loop[0].D)
 
     # A hint that XLA may compile the loop as one kernel: many times faster for scalar work.
     loop = jax.jit(lambda start: jax.lax.while_loop(sound, step, start))((state, first))

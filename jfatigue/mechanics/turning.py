@@ -14,11 +14,12 @@ from .jump import Jump, Order, adapted_nodes, damage_at, overstress_spread
 from .laws import Laws
 from .loads import Path
 from .material import Material
-from .numerics import TINY, Real, fresh, gauss, safe_log
+from .numerics import TINY, Real, anywhere, fresh, gauss, safe_log
 from .shakedown import smallest_ball
 from .stepping import Grid
 from .tensors import Deviator, trace
 
+LONG = 4096
 MAX_PASSES = 200
 DRIFT = 1e-4
 """A pass is stable once it ends this close to its start, relative to the slip within it."""
@@ -55,16 +56,16 @@ def path_jump(load: Path, material: Material, residual: Real) -> Jump:
     middle += average - jax.lax.stop_gradient(average)
     mean_back = virgin.mean_back_stress(middle, load.plastic_strain)
 
-    def stable_pass(D: Real) -> tuple[Real, Real, Real]:
+    def stable_pass(D: Real, settle: Callable[..., Real] = _settle) -> tuple[Real, Real, Real]:
         laws = Laws.at(material, D)
         guess = centres[0] + (centres[1] - centres[0]) * jax.lax.stop_gradient(D / material.D_c)
-        start = _settle(course, laws, jax.lax.stop_gradient(guess * laws.shear_gain))
+        start = settle(course, laws, jax.lax.stop_gradient(guess * laws.shear_gain))
         return *damage_pass(course, laws, start, mean_back, middle), start
 
     if load.one_loop:
         x, weights = gauss(7)
     else:
-        survey = jax.vmap(lambda D: stable_pass(D)[0])
+        survey = jax.vmap(lambda D: stable_pass(D, _first_guess)[0])
         x, weights = adapted_nodes(material, spread, survey, panels=5)
     D, slope = damage_at(material, spread, x)
     log_rate, damage, starts = jax.vmap(stable_pass)(jnp.append(0.0, D))
@@ -140,10 +141,21 @@ def _sweep(
         moved = flow(relative, step, laws.radius(a.trace), laws.radius(b.trace))
         return moved.relative, *visit(carry, moved, a, b)
 
+    def skipping(relative: Deviator, carry: Any, rows: tuple[Real, Real]) -> Any:
+        trial = relative + Deviator.unstack(rows[1] - rows[0]) * laws.shear_gain
+        yields = trial @ trial > laws.radius(rows[1][5] * laws.pressure_gain) ** 2
+        return jax.lax.cond(
+            anywhere(yields),
+            lambda: increment(relative, carry, rows),
+            lambda: (trial, carry, zeros),
+        )
+
     def add(state: Any, rows: tuple[Real, Real]) -> tuple[Any, None]:
-        relative, carry, amounts = increment(state[0], state[1], rows)
+        relative, carry, amounts = (skipping if skip else increment)(state[0], state[1], rows)
         return (relative, carry, jax.tree.map(jnp.add, state[2], amounts)), None
 
+    # Most of a long record is elastic. A CPU gains by skipping that; a GPU would have to wait.
+    skip = course.grid.segment.size > LONG and jax.default_backend() == "cpu"
     first, relative = course.corners[0], Deviator.unstack(start)
     shapes = jax.eval_shape(increment, relative, carry, (first, first))[2]
     zeros = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)
@@ -165,6 +177,16 @@ def _slip_pass(course: Course, laws: Laws, start: Real) -> tuple[Real, Real]:
     return end, slip
 
 
+def _first_guess(course: Course, laws: Laws, centre: Real) -> Real:
+    """The state at the start of a pass if the elastic domain is as near `centre` as it can be."""
+    first = _point(laws, course.corners[0])
+    return _within(first.deviator.stack() - centre, laws.radius(first.trace))
+
+
+def _within(state: Real, radius: Real) -> Real:
+    return state * jnp.minimum(1.0, radius / jnp.sqrt(state @ state + TINY))
+
+
 @jax.custom_jvp
 def _settle(course: Course, laws: Laws, centre: Real) -> Real:
     """The state at the start of a stabilised pass, from a guess at the elastic domain's centre.
@@ -175,9 +197,6 @@ def _settle(course: Course, laws: Laws, centre: Real) -> Real:
     radius = laws.radius(first.trace)
     noise = 20 * jnp.finfo(radius.dtype).eps * (radius + first.deviator.norm())
 
-    def admissible(state: Real) -> Real:
-        return state * jnp.minimum(1.0, radius / jnp.sqrt(state @ state + TINY))
-
     def again(loop: tuple[Real, ...]) -> tuple[Real, ...]:
         state, last_end, last_drift, count, _ = loop
         end, slip = _slip_pass(course, laws, state)
@@ -186,9 +205,9 @@ def _settle(course: Course, laws: Laws, centre: Real) -> Real:
         change = drift - last_drift
         secant = jnp.clip(-(drift @ change) / (change @ change + TINY), 0.0, 30.0)
         secant = jnp.where((count % 3 == 2) & ~done, secant, 0.0)
-        return admissible(end + secant * (end - last_end)), end, drift, count + 1, done
+        return _within(end + secant * (end - last_end), radius), end, drift, count + 1, done
 
-    state = admissible(first.deviator.stack() - centre)
+    state = _first_guess(course, laws, centre)
     loop = (state, state, jnp.zeros_like(state), jnp.array(0), jnp.array(False))
     return jax.lax.while_loop(lambda loop: ~loop[4] & (loop[3] < MAX_PASSES), again, loop)[1]
 

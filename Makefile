@@ -1,0 +1,32 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint notebook notebooks
+
+demo: $(VENV)/.has-base
+	$(BIN)/jfatigue demo --out out/demo
+
+test: $(VENV)/.has-test
+	$(BIN)/pytest -q -n 2 --dist loadfile
+
+lint: $(VENV)/.has-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Opens the notebooks.
+notebook: $(VENV)/.has-notebook
+	$(BIN)/jupyter lab notebooks
+
+# Runs each from top to bottom. SAVE=--save keeps the new figures in them.
+notebooks: $(VENV)/.has-test
+	$(BIN)/python tests/run_notebooks.py $(SAVE)
+
+$(BIN)/python:
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: set PYTHON.")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.$(if $(filter base,$*),,[$*])'
+	touch $@
