@@ -68,7 +68,10 @@ def cross_validate(name: str, coupons: jf.Coupons) -> tuple[pd.DataFrame, pd.Dat
 
 def summary(scores: pd.DataFrame, losses: pd.DataFrame) -> dict[str, object]:
     """One row of the table. Losses are over the tests that pyLife could predict."""
-    row: dict[str, object] = {"tests": len(scores), "two-scale": round(scores["two-scale"].sum(), 1)}
+    row: dict[str, object] = {
+        "tests": len(scores),
+        "two-scale": round(scores["two-scale"].sum(), 1),
+    }
     for rival in MODELS[1:]:
         lead = scores["two-scale"] - scores[rival]
         row[f"lead over {rival}"] = f"{lead.sum():+.1f} ± {lead.std() * np.sqrt(len(lead)):.1f}"

@@ -30,7 +30,10 @@ def spectrum(name: str) -> None:
     life = float(jf.life(ALLOY, load))
     whole = time.perf_counter() - start
     again = timed(lambda: jf.life(ALLOY, load), 1)[1]
-    print(f"{name}: {life:.4g} passes; {whole:.1f} s cold, {again:.3f} s again, {peak_memory_mb():.0f} MB")
+    print(
+        f"{name}: {life:.4g} passes; {whole:.1f} s cold, {again:.3f} s again, "
+        f"{peak_memory_mb():.0f} MB"
+    )
 
 
 def growth(points: int, turning: bool) -> None:
@@ -42,7 +45,10 @@ def growth(points: int, turning: bool) -> None:
     built = time.perf_counter() - start
     solved = timed(lambda: jf.life(ALLOY, load), 1)[1]
     kind = "turning" if turning else "proportional"
-    print(f"{points:,} {kind} points: {built:.2f} s to build, {solved:.2f} s a life, {peak_memory_mb():.0f} MB")
+    print(
+        f"{points:,} {kind} points: {built:.2f} s to build, {solved:.2f} s a life, "
+        f"{peak_memory_mb():.0f} MB"
+    )
 
 
 if __name__ == "__main__":

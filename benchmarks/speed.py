@@ -74,7 +74,11 @@ if __name__ == "__main__":
     life, increments, seconds = c_loop()
     print(f"C loop: life {life:,.0f} in {seconds:.3f} s, {increments / seconds:.3g} increments/s")
     load, n = jf.Load.uniaxial(*COUPON), 2**21
-    for label, fixed in {"h = 1": {}, "h = 0.2": {"h": 0.2}, "h = 0.2, k = 0.3": {"h": 0.2, "k": 0.3}}.items():
+    for label, fixed in {
+        "h = 1": {},
+        "h = 0.2": {"h": 0.2},
+        "h = 0.2, k = 0.3": {"h": 0.2, "k": 0.3},
+    }.items():
         materials = varied(n, **fixed)
         first, best, lives = timed(lambda m=materials: jf.life(m, load))
         print(
@@ -84,9 +88,12 @@ if __name__ == "__main__":
     materials = jax.tree.map(lambda x: jax.numpy.broadcast_to(x, n // 8), varied(n // 8))
     gradient = jax.jit(jax.vmap(jax.grad(lambda m: jf.log_life(m, load))))
     first, best, _ = timed(lambda: gradient(materials))
-    print(f"gradient in all 13 parameters: {n // 8 / best:.3g} a second; compiled in {first - best:.1f} s")
+    print(
+        f"gradient in all 13 parameters: {n // 8 / best:.3g} a second; "
+        f"compiled in {first - best:.1f} s"
+    )
     rate, compiling = scan_rate(4096 * jax.device_count())
     print(
-        f"general scan: {rate:.3g} increments/s, {rate * seconds / increments:.1f} times the C loop; "
-        f"compiled in {compiling:.1f} s"
+        f"general scan: {rate:.3g} increments/s, {rate * seconds / increments:.1f} times "
+        f"the C loop; compiled in {compiling:.1f} s"
     )

@@ -5,6 +5,7 @@ first use, so that importing the package is instant and changes no JAX setting.
 """
 
 from importlib import import_module as _import_module
+from typing import Any as _Any
 
 from ._version import __version__
 
@@ -41,7 +42,7 @@ _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = [*sorted(_HOMES), "__version__"]
 
 
-def __getattr__(name: str) -> object:
+def __getattr__(name: str) -> _Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'jfatigue' has no attribute {name!r}")
     globals()[name] = getattr(_import_module(f".{_HOMES[name]}", __name__), name)

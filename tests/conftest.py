@@ -2,6 +2,7 @@ import json
 import os
 from pathlib import Path
 
+import jax
 import numpy as np
 import numpyro.distributions as dist
 import pytest
@@ -11,7 +12,11 @@ import jfatigue as jf
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile(
-    "quick", derandomize=True, deadline=None, max_examples=25, suppress_health_check=list(HealthCheck)
+    "quick",
+    derandomize=True,
+    deadline=None,
+    max_examples=25,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
 
@@ -25,7 +30,7 @@ PAPER_PRIORS = {"S": dist.Uniform(0.1, 4), "s": dist.Uniform(0.1, 4)}
 
 def approx(expected, **tolerances):
     """`pytest.approx`, for JAX scalars too."""
-    return pytest.approx(np.asarray(expected).tolist(), **tolerances)
+    return pytest.approx(jax.tree.map(lambda x: np.asarray(x).tolist(), expected), **tolerances)
 
 
 def shared(name):

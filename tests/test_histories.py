@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 import rainflow
-from conftest import approx, STEEL, shared
+from conftest import STEEL, approx, shared
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
@@ -28,7 +28,10 @@ def scanned(points):
     grid = make_grid(points)
     segment, fraction = (part.ravel() for part in grid)
     spare = (0, 1024 - len(segment))
-    segment, fraction = np.pad(segment, spare, constant_values=255), np.pad(fraction, spare, constant_values=1)
+    segment, fraction = (
+        np.pad(segment, spare, constant_values=255),
+        np.pad(fraction, spare, constant_values=1),
+    )
     return Path(points, type(grid)(segment.reshape(32, 32), fraction.reshape(32, 32)))
 
 
@@ -68,7 +71,9 @@ def test_tiny_wiggles_do_not_matter(seed):
     loops = np.outer(np.sin(angle) * (260 + 40 * np.cos(angle / 2)), XX)
     loops += np.outer(120 * np.cos(angle), np.eye(6)[3])
     wiggles = np.random.default_rng(seed).normal(0, 0.01, loops.shape)
-    assert jf.life(FULL, scanned(loops + wiggles)) == approx(jf.life(FULL, scanned(loops)), rel=0.003)
+    assert jf.life(FULL, scanned(loops + wiggles)) == approx(
+        jf.life(FULL, scanned(loops)), rel=0.003
+    )
 
 
 @given(SEEDS, st.sampled_from([0, 3e-4]))
@@ -84,7 +89,10 @@ def test_rainflow_scan_and_stepping_agree(seed, strain):
 
 
 def test_threshold_phase_is_miners_sum():
-    material, signal = FULL.replace(S=1e-6, p_D=30), np.array([420, -200, 300, -100, 350, 60, 380, -260.0])
+    material, signal = (
+        FULL.replace(S=1e-6, p_D=30),
+        np.array([420, -200, 300, -100, 350, 60, 380, -260.0]),
+    )
     damage = sum(
         count / jf.life(material, jf.Load.uniaxial(amplitude=span / 2, mean=mean))
         for span, mean, count, *_ in rainflow.extract_cycles([*signal, signal[0]])
@@ -133,7 +141,11 @@ def test_a_crack_within_a_pass_or_two_follows_the_order(order, S):
 def increment_error(radii, pieces):
     """How far closed-form increments are from radial return in 20,000 steps."""
     state, step = np.array([0.8, 0.3, 0, 0, 0]), np.array([-0.2, 1.5, 0.4, 0, 0])
-    relative, total, radius = Deviator.unstack(jax.numpy.array(state)), 0, np.linspace(*radii, pieces + 1)
+    relative, total, radius = (
+        Deviator.unstack(jax.numpy.array(state)),
+        0,
+        np.linspace(*radii, pieces + 1),
+    )
     for i in range(pieces):
         moved = flow(relative, Deviator.unstack(step / pieces), radius[i], radius[i + 1])
         relative, total = moved.relative, total + moved.slip
@@ -186,7 +198,10 @@ def test_gradient_through_a_counted_history():
 
 
 def test_superposed_channels_sum():
-    unit, signals = np.eye(6)[[0, 3]] * [[300], [120]], np.array([[1, 0], [0, 1], [-1, 0], [0, -1.0]])
+    unit, signals = (
+        np.eye(6)[[0, 3]] * [[300], [120]],
+        np.array([[1, 0], [0, 1], [-1, 0], [0, -1.0]]),
+    )
     np.testing.assert_allclose(jf.Load.superposed(unit, signals).points, signals @ unit)
     single = jf.Load.superposed(unit[0], [1.0, -1.0])
     assert jf.life(FULL, single) == jf.life(FULL, jf.Load.uniaxial(300, -1))

@@ -5,7 +5,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from conftest import approx, DESIGN_LOAD, PAPER, REFERENCE, STEEL
+from conftest import DESIGN_LOAD, PAPER, REFERENCE, STEEL, approx
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad
@@ -67,7 +67,9 @@ def closed_form(m, amplitude, mean):
     def per_cycle(D):
         stress = np.linspace(mean - amplitude, mean + amplitude, 4001)
         r = np.maximum(m.sigma_f - m.k * stress / (1 - a * D), 0)
-        Y = ((1 + m.nu) * 2 / 3 * r**2 + (1 - 2 * m.nu) / 3 * (stress / (1 - a * D)) ** 2) / (2 * m.E)
+        Y = ((1 + m.nu) * 2 / 3 * r**2 + (1 - 2 * m.nu) / 3 * (stress / (1 - a * D)) ** 2) / (
+            2 * m.E
+        )
         up, down = stress / (1 - b * D) - r, stress / (1 - b * D) + r
         legs = np.maximum(up, down[0]), np.minimum(down, up[-1])
         return sum(np.trapezoid((Y / m.S) ** m.s, leg) for leg in legs) / stiffness(D)

@@ -14,7 +14,14 @@ from ..errors import InputError
 from ..inference.coupons import outline
 from ..inference.likelihood import strain_name
 from ..inference.posterior import Posterior, log_cycles, probability
-from ..inference.predictive import LOG_LIFE_RANGE, Draws, Treatment, crossing, load_factor
+from ..inference.predictive import (
+    LOG_LIFE_RANGE,
+    Draws,
+    Specimens,
+    Treatment,
+    crossing,
+    load_factor,
+)
 from ..mechanics.loads import Load
 from ..mechanics.numerics import Real, array_module, require
 from ..mechanics.peening import Peening
@@ -74,17 +81,21 @@ class Fleet(NamedTuple):
 
     def failures(self, load: Load, y: Real, peening: Treatment) -> Real:
         """Each part's probability of cracking by y = ln N."""
+        each = self.specimens(load, peening).ask("failure", y)
+        return array_module(each).exp(each)
+
+    def specimens(self, load: Load, peening: Treatment) -> Specimens:
+        """Each part's distribution of life."""
         on_load, on_strain, on_depth = self.factors
         if isinstance(peening, str):
             peening = Peening(self.draws.value(strain_name(peening)))
         if peening is not None:
-            peening = eqx.tree_at(lambda p: p.strain, peening, peening.strain * on_strain)
             if load.section is not None:
                 deepest = load.section.thickness / peening.sides
                 depth = array_module(peening, deepest).minimum(peening.depth * on_depth, deepest)
                 peening = eqx.tree_at(lambda p: p.depth, peening, depth)
-        each = self.draws.each("failure", load.scaled(on_load), y, peening, paired=True)
-        return array_module(each).exp(each)
+            peening = eqx.tree_at(lambda p: p.strain, peening, replace_fn=lambda x: x * on_strain)
+        return self.draws.specimens(load.scaled(on_load), peening, paired=True)
 
     def failure(self, each: Real) -> Real:
         """The probability of failure, from that of each part."""
@@ -177,9 +188,10 @@ def safe_life(
 ) -> float:
     """The passes that a share `reliability` of parts lasts; inf if that many never crack."""
     fleet = checked_fleet(posterior, [load], peening, variability)
+    specimens = fleet.specimens(load, peening)
 
     def log_failure(y: np.ndarray) -> np.ndarray:
-        return np.log(fleet.failure(fleet.failures(load, y, peening)) + 1e-300)
+        return np.log(fleet.failure(np.exp(specimens.ask("failure", y))) + 1e-300)
 
     life = np.exp(
         crossing(log_failure, 1 - probability(reliability, "reliability"), *LOG_LIFE_RANGE)

@@ -41,7 +41,7 @@ def outline(load: Load) -> Outline:
         amplitude = max(Deviator.of(rows - middle).norm().max() for rows in by_rows(points))
     else:
         amplitude = Deviator.of(points - middle[..., None, :]).norm().max(axis=-1)
-    uniaxial = np.zeros(np.shape(amplitude), bool)
+    uniaxial: Real = np.zeros(np.shape(amplitude), bool)
     if isinstance(load, Cycle):
         along_one_axis = np.isclose(Deviator.of(points).norm(), np.abs(trace(points)), atol=1e-9)
         uniaxial = along_one_axis.all(axis=-1)

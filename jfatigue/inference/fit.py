@@ -68,7 +68,7 @@ def fit(
         most = float(yield_strain(material))
         chosen |= {strain_name(name): dist.Uniform(-most / 4, most) for name in peened}
         chosen |= {strain_name(name): 0.0 for name in plain & set(coupons.treatment) - {""}}
-        own = ("sigma_f", "p_D", "S")
+        own: tuple[str, ...] = ("sigma_f", "p_D", "S")
     else:
         require(not peened, f"The {model} model knows no peening: fit each treatment apart.")
         coupons = Coupons(
@@ -177,5 +177,5 @@ def compare(
 def assign_folds(coupons: Coupons, folds: int, seed: int) -> np.ndarray:
     """Deal the tests out in order of outcome, treatment and stress, with ties shuffled."""
     shuffle = np.random.default_rng(seed).random(len(coupons))
-    order = np.lexsort((shuffle, coupons.amplitude, coupons.treatment, coupons.runout))
+    order = np.lexsort((shuffle, coupons.amplitude, np.array(coupons.treatment), coupons.runout))
     return np.argsort(order) % folds

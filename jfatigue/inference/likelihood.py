@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..errors import InputError
-from ..mechanics.batch import map_batch
+from ..mechanics.batch import CHEAP
 from ..mechanics.cautions import check_load
 from ..mechanics.life import footprint
 from ..mechanics.loads import Cycle, Load
@@ -24,6 +24,16 @@ from .population import population
 def strain_name(treatment: str) -> str:
     """The parameter that holds a treatment's peening strain."""
     return f"strain[{treatment}]"
+
+
+def check_treatments(treatments: Collection[str], known: Collection[str]) -> None:
+    """Refuse a treatment whose strain is not among the `known` parameters."""
+    for treatment in filter(None, treatments):
+        if strain_name(treatment) not in known:
+            raise InputError(
+                f"Some tests have the treatment {treatment!r}, whose strain is not known. "
+                f"Calibrate with a prior for {strain_name(treatment)!r}, or 0 if it is no peening."
+            )
 
 
 class Outcomes(eqx.Module):
@@ -56,11 +66,8 @@ class Likelihood(eqx.Module):
 
     def total(self, values: Parameters) -> Real:
         """ln of the likelihood."""
-        return (self.counts * jnp.where(self.counts > 0, self.terms(values), 0.0)).sum()
-
-    def terms(self, values: Parameters) -> Real:
-        """ln of the likelihood of each distinct result."""
-        return self._map(values, lambda p, y: p.log_density(y), lambda p, y: p.log_tail(y, True))
+        terms = self._map(values, lambda p, y: p.log_density(y), lambda p, y: p.log_tail(y, True))
+        return (self.counts * jnp.where(self.counts > 0, terms, 0.0)).sum()
 
     def medians(self, values: Parameters) -> Real:
         """The model's ln N for each distinct result."""
@@ -89,12 +96,7 @@ def arrange(
 ) -> tuple[Likelihood, np.ndarray]:
     """The likelihood, once the parameters `free` are supplied, and each test's term in it."""
     treatments, known = tuple(sorted(set(coupons.treatment))), {*free, *model.fixed}
-    for treatment in filter(None, treatments):
-        if strain_name(treatment) not in known:
-            raise InputError(
-                f"Some tests have the treatment {treatment!r}, whose strain is not known. "
-                f"Calibrate with a prior for {strain_name(treatment)!r}, or 0 if it is no peening."
-            )
+    check_treatments(treatments, known)
     digests = fingerprints(coupons.loads)
     by_shape: dict[object, list[int]] = {}
     for i, load in enumerate(coupons.loads):
@@ -119,22 +121,9 @@ def arrange(
         treated = np.array([treatments.index(coupons.treatment[i]) for i in members[firsts]])
         groups.append(Group(jax.tree.map(lambda *x: np.stack(x), *loads), treated, *kinds))
         floats += len(loads) * footprint(loads[0])
-    floats += start * (50 if "limit_scatter" in known else 4)
+    floats += start * (50 if "limit_scatter" in known else 4) + CHEAP  # never pad to a whole chunk
     counts = np.bincount(position, minlength=start).astype(float)
     return Likelihood(model, tuple(groups), counts, treatments, errors, floats), position
-
-
-def log_likelihoods(coupons: Coupons, model: Model, errors: str, samples: Parameters) -> np.ndarray:
-    """ln of the likelihood of each test, in columns, for each draw of the parameters."""
-    likelihood, position = arrange(coupons, model, errors, samples)
-    terms = map_batch(_terms, samples, likelihood, likelihood.floats)[:, position]
-    if np.isnan(terms).any():
-        raise InputError(coupons.loads[np.isnan(terms).any(axis=0).argmax()]._why_no_life())
-    return terms.astype(float)
-
-
-def _terms(values: Parameters, likelihood: Likelihood) -> Real:
-    return likelihood.terms(values)
 
 
 def _lanes(n: int) -> int:

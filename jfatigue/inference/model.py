@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax
@@ -38,6 +38,8 @@ class Model(eqx.Module):
     _function: Callable[..., Real] = eqx.field(static=True)
     _limit: tuple[str, Callable[..., Real]] | None = eqx.field(static=True)
     name: str = eqx.field(static=True)
+    _weight: ClassVar[int] = 20
+    """The memory of one call, in two-scale lives. An unknown model is not taken to be cheap."""
 
     def __init__(
         self,
@@ -70,6 +72,8 @@ class Model(eqx.Module):
 
 class TwoScale(Model):
     """The two-scale damage model as a black box."""
+
+    _weight: ClassVar[int] = 1
 
     def __init__(self, fixed: Parameters) -> None:
         limit = ("sigma_f", _two_scale)  # `_curve` does not call it

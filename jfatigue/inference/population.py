@@ -92,7 +92,7 @@ class RandomLimitPopulation(eqx.Module):
         return self.at(jnp.zeros(1))[0]
 
     def at(self, z: Real) -> Real:
-        """ln N of specimens whose limits are `z` (a vector) standard deviations above the median."""
+        """ln N of specimens whose limits are `z` standard deviations above the median."""
         mu = self.curve(jnp.maximum(self.edge - z, 1e-9) * self.limit_scatter)
         return jnp.where(z >= self.edge, jnp.inf, mu)
 

@@ -14,9 +14,9 @@ from ..mechanics.loads import Load
 from ..mechanics.material import RANGES, Material, unchecked
 from ..mechanics.numerics import Real, array_module, is_traced, real, require
 from ..mechanics.peening import Peening
-from . import curves, predictive
+from . import curves
 from .coupons import Coupons, check_coupons, outline
-from .likelihood import log_likelihoods, strain_name
+from .likelihood import strain_name
 from .model import TwoScale
 from .predictive import Draws, Treatment, pooled
 from .validity import Tested, extrapolations, leanings
@@ -94,10 +94,11 @@ class Posterior(Result):
         """The life by which a share `q` of specimens has cracked; inf if fewer ever do."""
         draws = self._prepare(load, peening, confidence, specimen_scatter)
         require(not is_traced((load, q, peening)), "A quantile cannot be traced: reliability can.")
-        life = predictive.life_quantile(draws, load, probability(q, "q"), peening, confidence)
+        specimens = draws.specimens(load, peening)
+        life = specimens.quantile(probability(q, "q"), confidence)
         if np.any(life == 0):
             warn("The scatter allows a life of zero at this probability, so no safe life exists.")
-        each = draws.each("failure", load, np.log(np.clip(life, 1e-6, 1e20)), peening)
+        each = specimens.ask("failure", np.log(np.clip(life, 1e-6, 1e20)))
         self._warn(load, life, peening, each)
         return life[()]
 
@@ -171,7 +172,8 @@ class Posterior(Result):
         check_coupons(coupons)
         if None not in (self.unit, coupons.unit) and self.unit != coupons.unit:
             raise InputError(f"The posterior is in {self.unit}, but the tests in {coupons.unit}.")
-        each = log_likelihoods(coupons, *self._draws)
+        density, survival = curves.at_tests(self._draws, coupons, "density", "survival")
+        each = np.where(coupons.runout, survival, density)
         return logsumexp(each, axis=0) - np.log(len(each))
 
     def to_frame(self) -> "pd.DataFrame":

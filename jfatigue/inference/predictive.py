@@ -1,5 +1,7 @@
 """Predictions from draws of the parameters. Nothing here checks its input or warns."""
 
+import dataclasses
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
@@ -11,12 +13,13 @@ import numpy as np
 from scipy.special import logsumexp, ndtri_exp
 
 from ..errors import InputError
-from ..mechanics.life import broadcast
-from ..mechanics.loads import Load
-from ..mechanics.numerics import Real, array_module, is_traced
+from ..mechanics.batch import map_batch
+from ..mechanics.life import batch_shape, broadcast
+from ..mechanics.loads import Cycle, Load
+from ..mechanics.numerics import Real, array_module, is_traced, require
 from ..mechanics.peening import Peening
 from .likelihood import strain_name
-from .model import Model
+from .model import Model, TwoScale
 from .population import population
 
 LOG_LIFE_RANGE = (-14.0, 46.0)
@@ -63,39 +66,85 @@ class Draws(NamedTuple):
         samples = kept(self.samples) or {"scatter": np.full(self.size, blur)}
         return Draws(eqx.tree_at(lambda m: m.fixed, self.model, fixed), "lognormal", samples)
 
-    def each(
-        self, what: str, load: Load, y: Real, peening: Treatment = None, paired: bool = False
-    ) -> Real:
-        """An answer for each draw, along the first axis, and each case of the broadcast inputs.
+    def specimens(self, load: Load, peening: Treatment = None, paired: bool = False) -> "Specimens":
+        """Solve the model once for each draw, and each case of the broadcast load and peening.
 
-        Args:
-            what: "failure", "survival" or "density", as logarithms at y = ln N; or "median".
-            paired: The inputs' own first axis already runs over the draws.
+        With `paired`, the inputs' own first axis already runs over the draws.
         """
-        own = (load.scale, getattr(peening, "strain", 0), getattr(peening, "depth", None), y)
-        rank = max(*map(np.ndim, own), np.ndim(getattr(load, "middle", [0])) - 1)
-        rank = max(rank, np.ndim(getattr(load, "half_range", [0])) - 1) - paired
+        rank = len(batch_shape({}, load, None if isinstance(peening, str) else peening)) - paired
         values = {name: x.reshape(-1, *[1] * rank) for name, x in self.samples.items()}
         if isinstance(peening, str):
-            strain = {**self.model.fixed, **values}[strain_name(peening)]
-            peening = Peening(strain) if peening else None
-        y = y + array_module(y).zeros((self.size, *[1] * rank))
-        weight = 10 if self.has("limit_scatter") else 1
-        answer = broadcast(
-            _answer(what, self.errors), (self.model, values, y), load, peening, weight
-        )
-        if is_traced(answer):
-            return answer
-        if np.isnan(answer).any():
+            peening = Peening({**self.model.fixed, **values}[strain_name(peening)])
+        if isinstance(load, Cycle) and load.section is None:
+            if isinstance(self.model, TwoScale):
+                peening = peening or Peening(0.0)
+            load, peening = _uniform(load, peening, (self.size, *[1] * rank))
+        weight = max(self.model._weight, 10 * self.has("limit_scatter"))
+        found = broadcast(_solver(self.errors), (self.model, values), load, peening, weight)
+        if not is_traced(found) and any(np.isnan(x).any() for x in jax.tree.leaves(found)):
             raise InputError(load._why_no_life())
-        return np.asarray(answer, float)
+        return Specimens(found)
+
+    def each(self, what: str, load: Load, y: Real, peening: Treatment = None) -> Real:
+        """`Specimens.ask`, for a load that is asked only once."""
+        return self.specimens(load, peening).ask(what, y)
+
+
+class Specimens(NamedTuple):
+    """A population for each draw and case. Asking it needs no more calls of the model."""
+
+    populations: Any
+
+    def ask(self, what: str, y: Real = 0.0) -> Real:
+        """An answer for each draw, along the first axis, and for each case broadcast with `y`.
+
+        `what` is "failure", "survival" or "density", as logarithms at y = ln N; or "median".
+        """
+        n, *cases = own = np.shape(self.populations.scatter)
+        shape = (n, *np.broadcast_shapes(tuple(cases), np.shape(y)))
+        index = np.arange(math.prod(own)).reshape(n, *[1] * (len(shape) - len(own)), *cases)
+        index = np.broadcast_to(index, shape).ravel()
+        items = jax.tree.map(lambda x: x.reshape(-1, *x.shape[len(own) :])[index], self.populations)
+        ys = array_module(y).broadcast_to(y, shape).ravel()
+        answers = map_batch(_asker(what), (items, ys), None, footprint=60).reshape(shape)
+        if is_traced(answers):
+            return answers
+        require(~np.isnan(answers), "The model gives no life here. Check that the load suits it.")
+        return answers.astype(float)
+
+    def quantile(self, q: Real, confidence: float | None = None) -> np.ndarray:
+        """The life by which a share `q` of specimens has cracked; inf if fewer ever do."""
+        return np.exp(
+            crossing(lambda y: pooled(self.ask("failure", y), confidence), q, *LOG_LIFE_RANGE)
+        )
+
+
+def _uniform(load: Cycle, peening: Peening | None, shape: tuple[int, ...]) -> tuple[Any, Any]:
+    """The inputs with all that can vary made to, so that one compilation serves any question."""
+
+    def spread(x: Real, *tail: int) -> Real:
+        return x + np.zeros(shape + tail)
+
+    load = dataclasses.replace(
+        load,
+        middle=spread(load.middle, 1),
+        half_range=spread(load.half_range, 1),
+        scale=spread(load.scale),
+    )
+    if peening is not None:
+        peening = eqx.tree_at(lambda p: p.strain, peening, spread(peening.strain))
+    return load, peening
 
 
 @cache
-def _answer(what: str, errors: str) -> Callable[..., Real]:
-    def answer(inputs: Any, load: Load, peening: Peening | None) -> Real:
-        model, values, y = inputs
-        specimens = population(model, errors, values, load, peening)
+def _solver(errors: str) -> Callable[..., Any]:
+    return lambda inputs, load, peening: population(inputs[0], errors, inputs[1], load, peening)
+
+
+@cache
+def _asker(what: str) -> Callable[..., Real]:
+    def answer(item: tuple[Any, Real], _: None) -> Real:
+        specimens, y = item
         if what == "median":
             return specimens.median()
         if what == "density":
@@ -149,17 +198,6 @@ def crossing(
         a, b, side = np.where(up, a, x), np.where(up, x, b), np.where(up, 1.0, -1.0)
         done = done | (np.abs(fx) < 2e-5) | (b - a < 2e-5)
     return np.where(before, -np.inf, np.where(beyond, np.inf, x))
-
-
-def life_quantile(
-    draws: Draws, load: Load, q: Real, peening: Treatment = None, confidence: float | None = None
-) -> np.ndarray:
-    """The life by which a share `q` of specimens has cracked."""
-
-    def log_failure(y: np.ndarray) -> np.ndarray:
-        return pooled(draws.each("failure", load, y, peening), confidence)
-
-    return np.exp(crossing(log_failure, q, *LOG_LIFE_RANGE))
 
 
 def load_factor(log_failure: Callable[[np.ndarray], np.ndarray], probability: Real) -> np.ndarray:

@@ -132,7 +132,9 @@ def lives_of(
             check_range(name, values[name])
         found += stress_cautions(median_material(draws), peak_stress(load) * np.median(scale))
     used, notes = emulated_load(load, draws, surrogate, peening, scale)
-    log_life = np.asarray(broadcast(_log_life, (model, values), used.scaled(scale), peening), float)
+    log_life = np.asarray(
+        broadcast(_log_life, (model, values), used.scaled(scale), peening, model._weight), float
+    )
     if np.isnan(log_life).any() or np.isneginf(log_life).any():
         first = {name: float(x[np.argmin(log_life)]) for name, x in values.items()}
         raise InputError(f"There is no life at {first}. {used._why_no_life()}")

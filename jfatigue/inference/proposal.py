@@ -49,7 +49,7 @@ class Proposal(NamedTuple):
         jump = self.mixture.sample(rng, n)
         a, b = self.guide[rng.integers(len(self.guide), size=(2, n))]
         step = (a - b) * 10 ** rng.uniform(-0.8, 0.2, (n, 1)) / np.sqrt(d)
-        local = rng.random(n) < LOCAL_SHARE
+        local = np.less(rng.random(n), LOCAL_SHARE)
         log_ratio = self.mixture.log_density(here) - self.mixture.log_density(jump)
         proposed = self.shear.bend(np.where(local[:, None], here + step, jump))
         return proposed, np.where(local, 0.0, log_ratio)

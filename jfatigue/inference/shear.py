@@ -12,7 +12,7 @@ from ..mechanics.numerics import Real, array_module
 
 
 class Shear(NamedTuple):
-    """u[order[j]] = centre + size × (features of the earlier ones @ weights[j] + spread[j] z[j])."""
+    """u[order[j]] = centre + size × (features of earlier ones @ weights[j] + spread[j] z[j])."""
 
     order: np.ndarray
     centre: np.ndarray

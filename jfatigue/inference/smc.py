@@ -13,6 +13,7 @@ from blackjax.smc import base, ess, resampling, solver
 from scipy.stats import rankdata
 
 from ..errors import InputError
+from ..mechanics.numerics import is_float64
 from .proposal import fit_proposal
 
 TARGET_ESS = 0.5
@@ -55,7 +56,7 @@ def tempered_smc(
     advance: Callable[[float], Any] = lambda _: None,
 ) -> Run:
     """Carry `n` particles from prior to posterior. `advance` is told of progress, 1 in all."""
-    x64, evaluations = bool(jax.config.jax_enable_x64), 0
+    x64, evaluations = is_float64(), 0
 
     def counted(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         nonlocal evaluations
@@ -144,7 +145,7 @@ def _possible_draws(
         raise InputError("The model gives no life for most of the prior. Keep priors physical.")
     raise InputError(
         "These tests are impossible under almost all of the prior. Most often a specimen cracked "
-        "below the fatigue limit: lower sigma_f, give it a prior, or let it scatter (limit_scatter)."
+        "below the fatigue limit: lower sigma_f, give it a prior, or give a limit_scatter."
     )
 
 

@@ -214,7 +214,7 @@ def _design(blank: Surrogate, unit: float, rng: np.random.Generator) -> tuple[np
 
 def _unseen(fitted: Surrogate, unit: float, rng: np.random.Generator) -> np.ndarray:
     """Uniform points of the domain that crack."""
-    points = rng.uniform(*fitted._box.T, (2 * MAX_LIVES, 9))
+    points = rng.uniform(fitted._box[:, 0], fitted._box[:, 1], (2 * MAX_LIVES, 9))
     cracks = np.asarray(compiled(_limit)(fitted, unit, points)) > points[:, 0]
     return np.resize(points[cracks] if cracks.any() else points, (BATCH, 9))
 

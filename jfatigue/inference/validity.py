@@ -61,6 +61,8 @@ def extrapolations(
             "The tests were uniaxial and of constant amplitude, and this load is not. The "
             "prediction rests on the model's treatment of such loads."
         )
+    if not known.uniaxial.any() and np.any(load.uniaxial):
+        found.append("No test was a uniaxial cycle, so this prediction is an extrapolation.")
     longest, asked = tested.cycles.max(), np.ravel(cycles)
     asked = asked[asked > 1.5 * longest]
     if len(asked):
@@ -72,7 +74,7 @@ def extrapolations(
 def leanings(
     samples: Mapping[str, np.ndarray], unidentified: Sequence[str], answers: np.ndarray
 ) -> list[str]:
-    """Unidentified parameters that explain a third of the spread of `answers`, one for each draw."""
+    """Unidentified parameters that explain a third of the spread of the draws' `answers`."""
     from scipy.stats import spearmanr
 
     answers = answers.reshape(len(answers), -1)[:, 0]

@@ -11,11 +11,13 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from ..errors import InputError
-from .numerics import fresh, is_traced
+from .numerics import fresh, is_float64, is_traced
 
 MEMORY_VARIABLE = "JFATIGUE_MEMORY_MB"
 CPU_CHUNK_BYTES = 2**22
 """A CPU is fastest on chunks that stay in its cache."""
+CHEAP = 1000
+"""With items this light a whole chunk takes milliseconds, so one size serves every batch."""
 
 
 def map_batch(
@@ -48,10 +50,12 @@ def map_batch(
         fits = min(fits // threads + 1, max(32, CPU_CHUNK_BYTES // (8 * footprint)))
     # Powers of two, so that batches of similar size share one compilation.
     share = -(-max(n, 1) // (threads * len(devices)))
+    if on_cpu and footprint <= CHEAP:
+        share = fits
     size = len(devices) * min(2 ** (share - 1).bit_length(), 2 ** (fits.bit_length() - 1))
     compiled, place = _compiled(function, devices)
     items, shared = jax.tree.map(np.asarray, items), place(shared, PartitionSpec())
-    x64 = bool(jax.config.jax_enable_x64)
+    x64 = is_float64()
 
     def run(start: int) -> Any:
         with jax.enable_x64(x64):
@@ -71,8 +75,12 @@ def map_batch(
 def _compiled(function: Callable[[Any, Any], Any], devices: tuple[Any, ...]) -> tuple[Any, Any]:
     """The compiled batch, and a function that lays a pytree out on the devices for it."""
     batched = jax.vmap(function, (0, None))
+    # XLA keeps to 256-bit vectors unless asked, even where the processor has wider ones.
+    options = {"xla_cpu_prefer_vector_width": 512} if devices[0].platform == "cpu" else None
     if len(devices) == 1:
-        return jax.jit(batched), lambda tree, spec: tree if spec else jax.device_put(tree)
+        return jax.jit(
+            batched, compiler_options=options
+        ), lambda tree, spec: tree if spec else jax.device_put(tree)
     mesh = Mesh(np.array(devices), ("batch",))
     split, whole = PartitionSpec("batch"), PartitionSpec()
     sharded = jax.shard_map(
@@ -87,7 +95,9 @@ def _compiled(function: Callable[[Any, Any], Any], devices: tuple[Any, ...]) -> 
 
         return jax.tree.map(lambda leaf: one(np.asarray(leaf)), tree)
 
-    return jax.jit(sharded, out_shardings=NamedSharding(mesh, whole)), place
+    return jax.jit(
+        sharded, out_shardings=NamedSharding(mesh, whole), compiler_options=options
+    ), place
 
 
 def _padded(leaf: np.ndarray, size: int) -> np.ndarray:

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Callable
 from functools import cache
+from operator import attrgetter
 from typing import Any
 
 import equinox as eqx
@@ -68,13 +69,8 @@ def broadcast(
     `weight` is the memory that one call needs, in lives.
     """
     inputs = (values, load, peening)
-    ranks = (jax.tree.map(lambda _: 0, values), _ranks(load), _ranks(peening))
-    shapes = jax.tree.map(lambda x, rank: _Shape(np.shape(x)[: np.ndim(x) - rank]), inputs, ranks)
-    found = {shape.value for shape in jax.tree.leaves(shapes)}
-    try:
-        shape = np.broadcast_shapes(*found)
-    except ValueError:
-        raise InputError(f"Arrays of shapes {sorted(found)} do not broadcast together.") from None
+    shapes = _own_shapes(*inputs)
+    shape = _together(shapes)
     if not shape:
         return compiled(function)(*inputs)
 
@@ -89,6 +85,28 @@ def broadcast(
     return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), results)
 
 
+def batch_shape(values: Any, load: Load, peening: Peening | None) -> tuple[int, ...]:
+    """The shape that `broadcast` would give its result."""
+    return _together(_own_shapes(values, load, peening))
+
+
+def _own_shapes(values: Any, load: Load, peening: Peening | None) -> Any:
+    """The batch shape of each leaf."""
+    inputs, ranks = (
+        (values, load, peening),
+        (jax.tree.map(lambda _: 0, values), _ranks(load), _ranks(peening)),
+    )
+    return jax.tree.map(lambda x, rank: _Shape(np.shape(x)[: np.ndim(x) - rank]), inputs, ranks)
+
+
+def _together(shapes: Any) -> tuple[int, ...]:
+    found = {shape.value for shape in jax.tree.leaves(shapes)}
+    try:
+        return np.broadcast_shapes(*found)
+    except ValueError:
+        raise InputError(f"Arrays of shapes {sorted(found)} do not broadcast together.") from None
+
+
 @dataclasses.dataclass(frozen=True)
 class _Shape:
     value: tuple[int, ...]
@@ -100,7 +118,7 @@ def _ranks(tree: Load | Peening | None) -> Any:
     own = {"scale": 0, "middle": 1, "half_range": 1, "strain": 0, "depth": 0}
     for name, rank in own.items():
         if getattr(tree, name, None) is not None:
-            ranks = eqx.tree_at(lambda t, name=name: getattr(t, name), ranks, rank)
+            ranks = eqx.tree_at(attrgetter(name), ranks, rank)
     return ranks
 
 

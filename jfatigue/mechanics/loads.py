@@ -1,6 +1,7 @@
 """Loads: one pass of stress at a point, repeated until a crack starts."""
 
 import dataclasses
+import operator
 from collections.abc import Sequence
 from typing import Self
 
@@ -91,7 +92,7 @@ class Load(eqx.Module):
     @staticmethod
     def history(stress: Real) -> "Load":
         """Points of shape (n,), along x, or (n, 6), joined by straight lines and repeated."""
-        if np.iterable(stress) and len(stress) > MAX_POINTS:
+        if operator.length_hint(stress) > MAX_POINTS:
             raise InputError(f"A history may have at most {MAX_POINTS:,} points.")
         points = real(stress, "stress")
         shape = np.shape(points)

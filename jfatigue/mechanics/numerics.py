@@ -72,6 +72,11 @@ def compiled(function: Callable[..., T]) -> Callable[..., T]:
     return lambda *args: jitted(*fresh(args))
 
 
+def is_float64() -> bool:
+    """Whether JAX is in double precision on this thread."""
+    return jax.dtypes.canonicalize_dtype(np.float64) == np.float64
+
+
 def in_float64(function: Callable[P, T]) -> Callable[P, T]:
     """Run `function` in double precision, and leave the caller's JAX settings as they were."""
 

@@ -223,7 +223,7 @@ def _settle_jvp(primals: Any, tangents: Any) -> tuple[Real, Real]:
 
     contraction = jax.jacfwd(end, argnums=2)(course.corners, laws, state)
     inputs, moves = (course.corners, laws), (tangents[0].corners, tangents[1])
-    _, pushed = jax.jvp(lambda *inputs: end(*inputs, state), inputs, moves)
+    _, pushed = jax.jvp(lambda corners, laws: end(corners, laws, state), inputs, moves)
     return state, jnp.linalg.inv((1 + 1e-5) * jnp.eye(5) - contraction) @ pushed
 
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from ..files.atomic import csv_text
 from ..inference.posterior import BASES, Posterior
-from ..inference.predictive import life_quantile
 from ..inference.validity import Tested
 from .series import Series, amplitudes, curve_series, decades
 
@@ -95,7 +94,8 @@ def _lives(posterior: Posterior, series: Series, basis: Basis) -> Iterator[dict[
     levels = levels[np.unique(np.linspace(0, len(levels) - 1, MAX_LEVELS).round().astype(int))]
     q, peening = np.full(len(levels), 1 - basis.reliability), series.peening(draws)
     load = series.load(levels).scaled(np.ones(len(levels)))
-    lives = life_quantile(draws, load, q, peening, basis.confidence)
+    specimens = draws.specimens(load, peening)
+    lives = specimens.quantile(q, basis.confidence)
     return _rows("life", posterior, series, basis, levels, np.where(lives >= 1, lives, np.nan))
 
 
@@ -105,7 +105,9 @@ def _rows(
     draws, tested, peening = posterior._draws, posterior._tested, series.peening(posterior._draws)
     known = ~np.isnan(stresses + lives)
     load = series.load(np.where(known, stresses, 1.0)).scaled(np.ones(len(known)))
-    each = draws.each("failure", load, np.log(np.where(known, lives, 1.0).clip(max=1e20)), peening)
+    each = draws.specimens(load, peening).ask(
+        "failure", np.log(np.where(known, lives, 1.0).clip(max=1e20))
+    )
     for i, (amplitude, cycles) in enumerate(zip(stresses.tolist(), lives.tolist(), strict=True)):
         if known[i]:
             notes = posterior._cautions(series.load(amplitude), cycles, peening, each[:, i])

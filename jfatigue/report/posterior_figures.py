@@ -15,7 +15,6 @@ from ..inference.predictive import LOG_LIFE_RANGE, Treatment
 from ..mechanics.loads import Cycle, Load
 from ..mechanics.material import STRESSES, check_names
 from ..mechanics.numerics import require
-from .lives import log_failure, quantiles
 from .series import Series, curve_series, series_at
 from .sn_figures import FIGURE_DRAWS
 from .style import (
@@ -118,14 +117,14 @@ def life_curve(
     require(np.ndim(load._extremes()) == 2, "Give one load here, not a batch of them.")
     draws = posterior._prepare(load, peening)
     draws = draws.thinned(2 * FIGURE_DRAWS if draws.has("limit_scatter") else 4096)
-    each = log_failure(draws, load, peening)
-    ever = float(np.exp(each(np.full(3, LOG_LIFE_RANGE[1]))).mean())
-    ends = quantiles(each, max(ever, 1e-9) * np.array([0.001, 0.9, 0.999]))
+    specimens = draws.specimens(load, peening)
+    ever = float(np.exp(specimens.ask("failure", LOG_LIFE_RANGE[1])).mean())
+    ends = specimens.quantile(max(ever, 1e-9) * np.array([0.001, 0.9, 0.999]))
     if not np.isfinite(ends[0]):
         ends = posterior._tested.cycles.max() * np.array([1e-2, 1.0, 1e2])
     low, most, high = np.log(np.clip(ends, 1e-3, 1e19))
     y = np.linspace(low - 0.2, min(high, 2 * most - low) + 0.2, 120)
-    return y, np.exp(each(y)).mean(axis=0), max(1 - ever, 0.0)
+    return y, np.exp(specimens.ask("failure", y)).mean(axis=0), max(1 - ever, 0.0)
 
 
 @styled

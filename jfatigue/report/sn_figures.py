@@ -11,7 +11,6 @@ from ..inference.model import TwoScale
 from ..inference.posterior import Posterior, probability
 from ..inference.validity import Tested
 from ..mechanics.numerics import Real, real, require
-from .lives import SharedLimit
 from .series import Series, amplitudes, curve_series, decades, series_at, tested_series
 from .style import COLOURS, GREY, INK, MARKERS, axes, log_axis, plain, styled, with_unit
 
@@ -126,7 +125,7 @@ def _draw_bands(
     ax: Any, posterior: Posterior, series: Series, level: float, colour: str, factor: float
 ) -> None:
     """The paper's diagram: mean and median life, with both kinds of band."""
-    tested, draws = posterior._tested, SharedLimit(*posterior._draws.thinned(BAND_DRAWS))
+    tested, draws = posterior._tested, posterior._draws.thinned(BAND_DRAWS)
     known = tested.loads.amplitude[tested.loads.amplitude > 0]
     amplitude = np.geomspace(0.8 * known.min(), 1.1 * known.max(), POINTS)
     table = sn_table(draws, series.load(1.0).scaled(amplitude), series.peening(draws), level)

@@ -15,7 +15,6 @@ from ..inference.predictive import Treatment
 from ..mechanics.loads import Load
 from ..mechanics.peening import Peening
 from ..report.document import Chapter, Table
-from ..report.lives import log_failure, quantiles
 from ..report.peening_figures import plot_site
 from ..report.posterior_figures import draw_life, life_curve, life_label, mark_target
 from .plan import Plan
@@ -54,11 +53,11 @@ def load_cases(plan: Plan, spec: Prediction | Design) -> list[Case]:
 
 def lives(posterior: Posterior, case: Case, peening: Treatment) -> dict[str, Any]:
     """The median life and its 95 % interval, and the reliability at the case's target."""
-    each = log_failure(posterior._prepare(case.load, peening), case.load, peening)
-    lower, median, upper = quantiles(each, [0.025, 0.5, 0.975])
+    specimens = posterior._prepare(case.load, peening).specimens(case.load, peening)
+    lower, median, upper = specimens.quantile(np.array([0.025, 0.5, 0.975]))
     found = {"load": case.name, "lower": lower, "median": median, "upper": upper}
     at = case.cycles or median
-    failure = each(np.full(3, np.log(np.clip(at, 1e-6, 1e20))))[:, 0]
+    failure = specimens.ask("failure", np.log(np.clip(at, 1e-6, 1e20)))
     if case.cycles is not None:
         found |= {"target_cycles": case.cycles, "reliability": -np.expm1(failure).mean() + 0.0}
     for message in posterior._cautions(case.load, [at, median], peening, failure):
