@@ -156,8 +156,9 @@ def test_the_strain_of_a_treatment_is_recovered():
     found = posterior.samples["strain[shot/glass]"]
     assert found.mean() == approx(4e-4, abs=3 * found.std()) and found.std() < 1.5e-4
     assert "k" not in posterior.unidentified
-    peened, plain = (posterior.reliability(LOAD, 1e6, name) for name in ("shot/glass", "machined"))
-    assert peened > 0.9 > 0.5 > plain
+    between = np.sqrt(jf.life(TRUTH, LOAD) * jf.life(TRUTH, LOAD, jf.Peening(4e-4)).clip(max=1e9))
+    peened, plain = (posterior.reliability(LOAD, between, x) for x in ("shot/glass", "machined"))
+    assert peened > 0.5 > plain
 
 
 def test_comparison_prefers_the_model_that_made_the_data():

@@ -66,17 +66,19 @@ def _lowest_below_surface(grid: Real, height: Callable[[Real], Real]) -> Real:
 def search_depths(load: Load, peening: Peening | None) -> Real:
     """Depths that resolve the peened layers, the wall between them and any table's own rows."""
     assert load.section is not None
-    thickness = load.section.thickness
+    thickness, rows = load.section.thickness, jnp.asarray(load.section.depth)
+    peak = rows[1 + jnp.abs(load.section.factor[1:]).argmax()][None]
     if peening is None:
-        return jnp.sort(jnp.append(_rows(load.section.depth), thickness))
+        return jnp.sort(jnp.concatenate([_rows(rows), peak, jnp.array([thickness])]))
     layer, span = peening.depth, thickness / peening.sides
     depths = [layer * np.linspace(0, 1, _IN_LAYER), layer + (span - layer) * np.array(_BELOW_LAYER)]
     if peening.table is not None:
         depths.append(layer * _rows(peening.table[0]))
     if peening.sides == 2:
         depths += [thickness - part for part in depths]
-    if 2 < len(load.section.depth) < 257:
-        depths.append(_rows(load.section.depth))
+    # A long table is taken to be smooth, so that its peak and the layer's own grid resolve it.
+    if len(rows) > 2:
+        depths.append(rows if len(rows) <= 65 else peak)
     return jnp.sort(jnp.concatenate(depths))
 
 
