@@ -21,6 +21,13 @@ settings.register_profile(
 settings.load_profile("quick")
 
 ROOT = Path(__file__).parents[1]
+# Compilation is most of the tests' time, so workers, subprocesses and later runs share it.
+for name, value in {
+    "jax_compilation_cache_dir": str(ROOT / ".jax_cache"),
+    "jax_persistent_cache_min_compile_time_secs": 0.05,
+}.items():
+    jax.config.update(name, value)
+    os.environ[name.upper()] = str(value)
 REFERENCE = json.loads((ROOT / "tests" / "reference_lives.json").read_text())
 PAPER = jf.Material(**REFERENCE["materials"]["paper"])
 STEEL = jf.Material(**REFERENCE["materials"]["steel"])

@@ -65,7 +65,7 @@ def fit_proposal(rng: np.random.Generator, u: np.ndarray, prior_size: np.ndarray
 def _fit_mixture(rng: np.random.Generator, x: np.ndarray) -> Mixture:
     """Fit by a few rounds of expectation-maximisation, with one broad component as a guard."""
     n, d = x.shape
-    count = int(np.clip(n // (20 * d), 1, 5))
+    count = int(np.clip(n // (16 * d), 1, 5))
     whole = np.atleast_2d(np.cov(x.T)) + np.diag(1e-9 * x.var(axis=0) + 1e-18)
     broad = np.linalg.cholesky(whole)
     mixture = Mixture(

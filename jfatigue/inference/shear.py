@@ -45,7 +45,8 @@ def fit_shear(u: np.ndarray, prior_size: np.ndarray) -> Shear:
     weights, spread = [], []
     for j in range(len(x)):
         features = _features(np, list(x[:j]), x[0])
-        ridge = features.T @ features + 2 * np.eye(features.shape[1])
+        # The bends are held back, so that a small sample does not invent them.
+        ridge = features.T @ features + np.diag(np.where(np.arange(len(features.T)) > j, 10, 1e-3))
         weights.append(np.linalg.solve(ridge, features.T @ x[j]))
         spread.append(np.std(x[j] - features @ weights[-1]) + 1e-9)
     return Shear(order, centre, size, weights, np.array(spread))

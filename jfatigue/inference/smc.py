@@ -40,7 +40,7 @@ class Run(NamedTuple):
     particles: Particles
     log_evidence: float
     evidence_variance: float
-    """If the moves mix well."""
+    """A rough figure: that of independent particles, widened for what the moves remember."""
     stages: int
     evaluations: int
     undefined: float
@@ -69,11 +69,9 @@ def tempered_smc(
     power, stages, shown = 0.0, 0, 0.0
     log_evidence, variance = np.log(possible), (1 - possible) / n
 
-    def update(_: Any, particles: Particles, __: Any) -> tuple[Particles, None]:
+    def update(_: Any, particles: Particles, __: Any) -> tuple[Particles, float]:
         particles = Particles(*map(np.array, particles))
-        if power > 0:
-            _move(counted, rng, particles, power, prior_size)
-        return particles, None
+        return particles, _move(counted, rng, particles, power, prior_size)[1] if power else 0.0
 
     def weigh(particles: Particles) -> np.ndarray:
         nonlocal power
@@ -93,7 +91,8 @@ def tempered_smc(
             key = jax.random.key(rng.integers(2**31))
             state, info = base.step(key, state, update, weigh, _resample)
             log_evidence += float(info.log_likelihood_increment)
-            variance += float(np.sum(np.square(state.weights))) - 1 / n
+            memory = ((1 + info.update_info) / (1 - info.update_info)) ** 2
+            variance += memory * (float(np.sum(np.square(state.weights))) - 1 / n)
             done = 1.0 if finished else 0.85 * power**0.25
             advance(done - shown)
             shown = done
@@ -106,7 +105,7 @@ def exchange(evaluate: Evaluate, rng: np.random.Generator, runs: list[Run]) -> l
     Where runs have weighted a tail or a mode differently, Metropolis then settles who is right.
     """
     pooled = Particles(*map(np.concatenate, zip(*(run.particles for run in runs), strict=True)))
-    moves = _move(evaluate, rng, pooled, 1.0, runs[0].prior_size)
+    moves, _ = _move(evaluate, rng, pooled, 1.0, runs[0].prior_size)
     parts = zip(*(np.split(part, len(runs)) for part in pooled), strict=True)
     return [
         run._replace(particles=Particles(*own), evaluations=run.evaluations + moves * len(own[0]))
@@ -155,8 +154,9 @@ def _move(
     particles: Particles,
     power: float,
     prior_size: np.ndarray,
-) -> int:
-    """Metropolis moves in place, under prior × likelihood^power. Returns how many were made.
+) -> tuple[int, float]:
+    """Metropolis moves in place, under prior × likelihood^power: how many, and what correlation
+    with their start is left.
 
     Each half of the particles takes its proposals from the other half, so that no particle
     shapes its own.
@@ -176,9 +176,10 @@ def _move(
             accept = np.isfinite(log_ratio) & (np.log(rng.random(n)) < log_ratio)
         for part, candidate in zip(particles, new, strict=True):
             part[accept] = candidate[accept]
-        if (start * _ranks(particles)).mean(axis=0).max() < correlation:
+        left = (start * _ranks(particles)).mean(axis=0).max()
+        if left < correlation:
             break
-    return move + 1
+    return move + 1, float(np.clip(left, 0, 0.8))
 
 
 def _ranks(particles: Particles) -> np.ndarray:
