@@ -8,7 +8,7 @@ demo: $(VENV)/.has-base
 	$(BIN)/jfatigue demo --out out/demo
 
 test: $(VENV)/.has-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist loadfile
 
 lint: $(VENV)/.has-test
 	$(BIN)/ruff check .

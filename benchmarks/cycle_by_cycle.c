@@ -37,8 +37,9 @@ int main(int count, char **text) {
         if (eq <= sigma_f) continue;
 
         const double dp = (eq - sigma_f) / (1.5 * H * gain + C_y * (1 - D));
+        const double per_eq = 1 / eq;
         for (int i = 0; i < 6; i++) {
-            const double normal = relative[i] / eq, hardening = C_y * (1 - D) * normal * dp;
+            const double normal = relative[i] * per_eq, hardening = C_y * (1 - D) * normal * dp;
             middle[i] = X[i] + hardening / 2 + sigma_f * normal;
             strain[i] += 1.5 * normal * dp;
             X[i] += hardening;

@@ -30,7 +30,9 @@ def c_loop() -> tuple[float, float, float]:
         raise SystemExit("Skipped: this benchmark needs a C compiler.")
     with tempfile.TemporaryDirectory() as folder:
         source, program = Path(__file__).with_name("cycle_by_cycle.c"), f"{folder}/loop"
-        subprocess.run([compiler, "-O3", "-march=native", source, "-o", program, "-lm"], check=True)
+        subprocess.run(
+            [compiler, "-Ofast", "-march=native", source, "-o", program, "-lm"], check=True
+        )
         command = [program, *map(str, (*COUPON, *PAPER.values(), 20))]
         runs = [np.array(subprocess.check_output(command).split(), float) for _ in range(5)]
     life, increments, seconds = min(runs, key=lambda run: run[2])

@@ -172,6 +172,14 @@ def test_the_most_reliable_design_on_a_kinked_ridge():
         return Trial(strain, depth, score, np.array([*slope, 0.0]))
 
     best, _ = search_depth(
-        Problem(evaluate, np.inf, lambda _: 5.0, lambda *_: (0.0, np.zeros(2))), 0.3, 9
+        Problem(
+            evaluate,
+            lambda *x: evaluate(*x).score,
+            np.inf,
+            lambda _: 5.0,
+            lambda *_: (0.0, np.zeros(2)),
+        ),
+        0.3,
+        9,
     )
     assert (best.strain, best.depth) == (approx(2, abs=0.002), approx(2, rel=0.03))

@@ -62,4 +62,6 @@ def test_life_and_gradient_lower_for_cuda_without_callbacks(load):
         jax.value_and_grad(lambda m, strain: jf.life(m, load, jf.Peening(strain)), (0, 1))
     )
     exported = jax.export.export(both, platforms=["cuda"])(PAPER, 0.001)
-    assert exported.platforms == ("cuda",) and not re.search(r"@\w*callback", exported.mlir_module())
+    assert exported.platforms == ("cuda",) and not re.search(
+        r"@\w*callback", exported.mlir_module()
+    )

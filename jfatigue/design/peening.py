@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,15 +11,16 @@ from scipy.special import ndtr, ndtri
 
 from .. import progress
 from ..display import Result, from_above, number, percent
-from ..errors import InputError, warn
+from ..errors import warn
 from ..inference.emulation import emulated_load
 from ..inference.model import TwoScale
 from ..inference.posterior import Posterior, log_cycles, median_material, probability
 from ..inference.surrogate import Surrogate
 from ..mechanics.loads import Load
-from ..mechanics.numerics import Real, fresh, real, require
+from ..mechanics.numerics import Real, real, require
 from ..mechanics.peening import Peening, unbounded_residual, yield_strain
 from .reliability import Fleet, Variability, checked_fleet
+from .scorer import Scorer
 from .search import Problem, Trial, scan_strain, search_depth
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ class PeeningDesign(Result):
         sensitivity: d reliability / d ln x, for "strain", "depth" and "load".
         tradeoff: Reliability and cost against strain, at this depth.
         frontier: The least sufficient strain, or else the best, at several depths.
-        model_calls: How often reliability was evaluated, each time with its gradient.
+        model_calls: How often reliability was evaluated, with or without its gradient.
     """
 
     strain: float
@@ -142,18 +142,17 @@ def design_peening(
     price = _priced(cost or (lambda strain, depth: strain * depth))
     used, found = _emulated(fleet, loads, surrogate, peening, most)
 
-    trials: list[Trial] = []
+    calls = 0
     with progress.bar("Designing the peening", 170 if len(depths) == 2 else SCAN + 6) as bar:
 
+        def counted() -> None:
+            nonlocal calls
+            calls += 1
+            bar.update(bar.n < bar.total)
+
         def problem_for(loads: list[Load]) -> Problem:
-            score = _scorer(fleet, loads, ys, peening)
-
-            def evaluate(strain: float, depth: float) -> Trial:
-                trials.append(score(strain, depth))
-                bar.update(bar.n < bar.total)
-                return trials[-1]
-
-            return Problem(evaluate, goal, most, price)
+            scorer = Scorer(fleet, loads, ys, peening, counted)
+            return Problem(scorer.evaluate, scorer.score, goal, most, price)
 
         problem = problem_for(used)
         if len(depths) == 2:
@@ -201,7 +200,7 @@ def design_peening(
         {name: slope for name, slope in sensitivity.items() if depths or name != "depth"},
         table(sorted({t.strain: t for t in [*scan, best]}.values(), key=lambda t: t.strain)),
         table(frontier),
-        len(trials),
+        calls,
         tuple(found),
         reliability,
     )
@@ -268,39 +267,6 @@ def _emulated(
     reach = peening(np.array([0.0, min(most(1.0) * fleet.factors[1].max(), 0.049)]), None)
     pairs = [emulated_load(load, fleet.draws, surrogate, reach, fleet.factors[0]) for load in loads]
     return [load for load, _ in pairs], [note for _, notes in pairs for note in notes]
-
-
-def _scorer(
-    fleet: Fleet, loads: list[Load], ys: np.ndarray, peening: Callable[..., Peening]
-) -> Callable[[float, float], Trial]:
-    """The reliability index of the worst load case, with its gradient."""
-
-    @eqx.filter_jit
-    def slopes(x: Real, load: Load, y: Real) -> tuple[Real, Real]:
-        def failure(x: Real) -> tuple[Real, Real]:
-            value = fleet.failure(
-                fleet.failures(load.scaled(jnp.exp(x[2])), y, peening(x[0], x[1]))
-            )
-            return value, value
-
-        return jax.jacfwd(failure, has_aux=True)(x)
-
-    def score(strain: float, depth: float) -> Trial:
-        x = np.array([strain, depth, 0.0])
-        cases = [slopes(x, fresh(load), np.array(y)) for load, y in zip(loads, ys, strict=True)]
-        for load, (slope, failure) in zip(loads, cases, strict=True):
-            if np.isnan(failure + slope.sum()):
-                raise InputError(load._why_no_life())
-        slope, failure = max(cases, key=lambda case: float(case[1]))
-        index = -ndtri(np.clip(float(failure), 1e-30, 1 - 1e-7))
-        return Trial(
-            strain,
-            depth,
-            index,
-            -np.asarray(slope, float) * np.sqrt(2 * np.pi) * np.exp(index**2 / 2),
-        )
-
-    return score
 
 
 def _confirmed(

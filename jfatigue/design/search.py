@@ -28,6 +28,8 @@ class Problem(NamedTuple):
     """What to search."""
 
     evaluate: Callable[[float, float], Trial]
+    score: Callable[[float, float], float]
+    """The score alone, which is cheaper."""
     goal: float
     """The score to reach; inf to find the highest."""
     most_strain: Callable[[float], float]
@@ -43,14 +45,15 @@ class Problem(NamedTuple):
 def scan_strain(problem: Problem, depth: float, points: int) -> tuple[Trial, list[Trial]]:
     """The least strain that is enough at this depth, or else the best; and the coarse scan."""
     strains = np.linspace(0, problem.most_strain(depth), points)
-    scan = [problem.evaluate(strain, depth) for strain in strains]
+    scan = [Trial(x, depth, problem.score(x, depth), np.zeros(3)) for x in strains]
     scores = np.array([trial.score for trial in scan])
     enough = scores >= problem.goal
     i = int(enough.argmax() if enough.any() else scores.argmax())
+    start = problem.evaluate(strains[i], depth)
     if enough[0]:
-        return scan[0], scan
+        return start, scan
     return refine_strain(
-        problem, scan[i], strains[max(i - 1, 0)], strains[min(i + 1, points - 1)]
+        problem, start, strains[max(i - 1, 0)], strains[min(i + 1, points - 1)]
     ), scan
 
 

@@ -11,6 +11,7 @@ import jax
 import numpy as np
 from blackjax.smc import base, ess, resampling, solver
 from scipy.stats import rankdata
+from threadpoolctl import threadpool_limits
 
 from ..errors import InputError
 from ..mechanics.numerics import is_float64
@@ -148,6 +149,8 @@ def _possible_draws(
     )
 
 
+# BLAS threads would spin on after each small product, and take a core from the model.
+@threadpool_limits.wrap(limits=1, user_api="blas")
 def _move(
     evaluate: Evaluate,
     rng: np.random.Generator,

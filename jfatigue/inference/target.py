@@ -55,7 +55,9 @@ class Prior(eqx.Module):
 
     def values(self, u: np.ndarray) -> dict[str, np.ndarray]:
         """The parameters at each row of `u`."""
-        return {name: np.asarray(x, float) for name, x in compiled(_values)(self, u).items()}
+        return {
+            name: np.asarray(x, float) for name, x in compiled(_constrained)(self, u)[0].items()
+        }
 
 
 class Target(eqx.Module):
@@ -71,8 +73,10 @@ class Target(eqx.Module):
 
     def evaluate(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`log_terms` for each row of `u`, on all devices."""
-        terms = map_batch(_log_terms, u, self, self.likelihood.floats)
-        return terms[0].astype(float), terms[1].astype(float)
+        # Apart, so that the likelihood's dear compilation serves any prior.
+        values, log_prior = jax.device_get(compiled(_constrained)(self.prior, u))
+        total = map_batch(_total, values, self.likelihood, self.likelihood.floats)
+        return log_prior.astype(float), total.astype(float)
 
 
 def split_priors(priors: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, float]]:
@@ -106,9 +110,9 @@ def _draws(prior: Prior, keys: Real) -> Real:
     return jax.vmap(prior.draw)(keys)
 
 
-def _values(prior: Prior, u: Real) -> dict[str, Real]:
-    return jax.vmap(prior.constrain)(u)[0]
+def _constrained(prior: Prior, u: Real) -> tuple[dict[str, Real], Real]:
+    return jax.vmap(prior.constrain)(u)
 
 
-def _log_terms(u: Real, target: Target) -> tuple[Real, Real]:
-    return target.log_terms(u)
+def _total(values: Parameters, likelihood: Likelihood) -> Real:
+    return likelihood.total(values)

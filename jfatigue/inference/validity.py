@@ -59,7 +59,8 @@ def extrapolations(
     if known.uniaxial.all() and not np.all(load.uniaxial):
         found.append(
             "The tests were uniaxial and of constant amplitude, and this load is not. The "
-            "prediction rests on the model's treatment of such loads."
+            "prediction rests on the model's treatment of such loads, which has overestimated "
+            "life tenfold and more under long flight spectra."
         )
     if not known.uniaxial.any() and np.any(load.uniaxial):
         found.append("No test was a uniaxial cycle, so this prediction is an extrapolation.")

@@ -63,7 +63,7 @@ def _chosen_series(posterior: Posterior, R: float | None, treatment: str | None)
     known = sorted(set(tested.treatment))
     require(treatment in (None, *known), f"No treatment {treatment!r} was tested: {known}.")
     if R is not None:
-        return [series_at(tested, R, treatment or "")]
+        return [series_at(tested, R, name) for name in known if treatment in (None, name)]
     groups = [series for series in curve_series(tested) if treatment in (None, series.treatment)]
     return groups or [series_at(tested, -1.0, treatment or "")]
 
