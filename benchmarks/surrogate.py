@@ -19,7 +19,7 @@ from machine import describe, timed
 import jfatigue as jf
 
 RANGES = {"sigma_f": (120, 220), "s": (1.0, 3.0), "S": (1.0, 20.0)}
-DRAWS = 400
+DRAWS = 480
 
 
 def drawn(n: int, seed: int) -> dict[str, np.ndarray]:

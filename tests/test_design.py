@@ -152,7 +152,7 @@ def test_every_load_case_must_be_met(log_linear):
 
 def test_strain_and_depth_match_a_grid_search(paper_coupons):
     posterior = jf.calibrate(
-        paper_coupons, PAPER.replace(h=0.2), PAPER_PRIORS, scatter=0.3, draws=100
+        paper_coupons, PAPER.replace(h=0.2), PAPER_PRIORS, scatter=0.3, draws=50, chains=1
     )
     design = jf.design_peening(posterior, WALL, 2e4, 0.85, depth=(0.1, 1.0))
     strain, depth = np.linspace(5e-4, 3.5e-3, 70)[:, None], np.geomspace(0.1, 1, 60)

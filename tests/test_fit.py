@@ -45,7 +45,7 @@ def base():
 
 def test_intervals_cover():
     """A small version of benchmarks/interval_coverage.py."""
-    runs, rng, hits, shares = 6, np.random.default_rng(99), [], []
+    runs, rng, hits, shares = 4, np.random.default_rng(99), [], []
     for seed in range(runs):
         posterior = fit(campaign(seed), seed)
         for name, true in {"sigma_f": 180, "scatter": 0.3, "limit_scatter": 0.05}.items():

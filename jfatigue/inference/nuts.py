@@ -35,7 +35,7 @@ def nuts(
         log_density = sum(target.log_terms(shear.bend(z)))
         return jnp.where(jnp.isnan(log_density), jnp.inf, -log_density)
 
-    kernel = NUTS(potential_fn=potential, dense_mass=True, target_accept_prob=0.95, step_size=0.3)
+    kernel = NUTS(potential_fn=potential, dense_mass=True, target_accept_prob=0.99, step_size=0.3)
 
     def step(state: Any, _: None) -> tuple[Any, tuple[Real, Real]]:
         state = kernel.sample(state, (), {})

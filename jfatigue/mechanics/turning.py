@@ -276,14 +276,17 @@ def _threshold_pass(
 
 def _principal_axes(points: Real) -> Real:
     """The axes of a closed wire bent to the path, longest first, in rows."""
-    points = jax.lax.stop_gradient(points)
     steps = jnp.roll(points, -1, axis=0) - points
-    length = jnp.linalg.norm(steps, axis=1) + 1e-12
+    length = jnp.sqrt((steps**2).sum(axis=1) + TINY)
     length /= length.sum()
     middles = points + steps / 2
     middles -= length @ middles
     inertia = (middles.T * length) @ middles + (steps.T * length) @ steps / 12
-    return jnp.linalg.eigh(inertia)[1].T[::-1]
+    values, axes = jnp.linalg.eigh(jax.lax.stop_gradient(inertia))
+    # The axes' own derivative, damped where two are alike and any choice of them will do.
+    gaps = (values - values[:, None]) / (values[-1] + TINY)
+    change = axes.T @ (inertia - jax.lax.stop_gradient(inertia)) @ axes / (values[-1] + 1e-12)
+    return (axes + axes @ (change * gaps / (gaps**2 + 1e-6))).T[::-1]
 
 
 def _edges(load: Path) -> Real:
