@@ -107,7 +107,7 @@ def test_jumping_agrees_with_stepping(s, k, h, mean, over, strain, p_D, C_y):
 
 
 def test_plastic_strain_only_shifts_the_back_stress():
-    load = DESIGN_LOAD.with_plastic_strain([-0.193, -0.193, 0.386, 0, 0, 0])
+    load = DESIGN_LOAD.with_plastic_strain([-0.193, 0.0965, 0.0965, 0, 0, 0])
     life = jf.life(PAPER, load)
     assert life == approx(jf.simulate(PAPER, load).life, rel=0.002)
     assert 1e-4 < abs(life / jf.life(PAPER, DESIGN_LOAD) - 1) < 0.01
