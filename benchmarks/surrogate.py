@@ -1,6 +1,7 @@
 """The surrogate on the non-proportional FALSTAFF history: speed, error and a calibration.
 
-`python benchmarks/surrogate.py network` instead sets the polynomial beside a small network.
+The argument `exact` adds the same calibration without it, which takes about an hour on two cores.
+The argument `network` instead sets the polynomial beside a small network.
 """
 
 import sys
@@ -101,4 +102,5 @@ if __name__ == "__main__":
         falstaff = public_data.history("Non_Proportional_FALLSTAFF_f2500L.mat")
         calls(falstaff)
         emulated = calibration(falstaff, True)
-        print(f"An effective draw is {calibration(falstaff, False) / emulated:.1f} times faster")
+        if sys.argv[1:] == ["exact"]:
+            print(f"An effective draw is {calibration(falstaff, False) / emulated:.1f}x faster")
