@@ -133,19 +133,22 @@ def read_coupons(source: Source, **options: Unpack[TableOptions]) -> "Coupons":
         encoding: The encoding of a text file, if it is not Unicode.
     """
     table = read_coupon_table(source, **options)
+    return table_coupons(table, 1.0, table.unit)
+
+
+def table_coupons(table: CouponTable, factor: float, unit: str | None) -> "Coupons":
+    """A table's tests, with every stress multiplied by `factor`."""
     from jfatigue.inference.coupons import Coupons
 
+    stresses = ("amplitude", "mean", "shear_amplitude", "shear_mean")
     return Coupons.tension_torsion(
-        amplitude=table.amplitude,
-        mean=table.mean,
-        shear_amplitude=table.shear_amplitude,
-        shear_mean=table.shear_mean,
+        **{name: factor * getattr(table, name) for name in stresses},
         phase_deg=table.phase_deg,
         cycles=table.cycles,
         runout=table.runout,
         labels=table.labels,
         treatment=table.treatment,
-        unit=table.unit,
+        unit=unit,
     )
 
 

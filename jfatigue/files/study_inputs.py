@@ -11,7 +11,7 @@ from ..mechanics.numerics import require
 from ..mechanics.peening import Peening
 from ..mechanics.section import Section
 from . import study_format as keys
-from .coupons import CouponTable, read_coupon_table
+from .coupons import read_coupon_table, table_coupons
 from .histories import read_history_array, read_signals
 from .profiles import read_profile
 from .study_file import StudyFile
@@ -30,20 +30,6 @@ def make_coupons(file: StudyFile, spec: keys.CouponFile) -> tuple[Coupons, list[
     coupons = table_coupons(table, factor, file.study.units.stress)
     note = f"They are multiplied by {factor:.6g}, to give the local stress in {coupons.unit}."
     return coupons, [*table.notes, *[note] * (factor != 1)]
-
-
-def table_coupons(table: CouponTable, factor: float, unit: str | None) -> Coupons:
-    """A table's tests, with every stress multiplied by `factor`."""
-    stresses = ("amplitude", "mean", "shear_amplitude", "shear_mean")
-    return Coupons.tension_torsion(
-        **{name: factor * getattr(table, name) for name in stresses},
-        phase_deg=table.phase_deg,
-        cycles=table.cycles,
-        runout=table.runout,
-        labels=table.labels,
-        treatment=table.treatment,
-        unit=unit,
-    )
 
 
 def make_loads(file: StudyFile) -> dict[str, Load]:

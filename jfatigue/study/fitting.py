@@ -8,9 +8,8 @@ from typing import Any
 
 from ..errors import InputError
 from ..files.atomic import atomic_directory
-from ..files.coupons import read_coupon_table
+from ..files.coupons import read_coupon_table, table_coupons
 from ..files.study_file import digest
-from ..files.study_inputs import table_coupons
 from ..inference.coupons import Coupons
 from ..inference.fit import MODELS, compare, fit
 from ..inference.posterior import Posterior, probability
