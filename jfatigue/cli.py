@@ -1,5 +1,6 @@
 """The `jfatigue` command."""
 
+import gc
 import os
 import sys
 import tempfile
@@ -68,6 +69,7 @@ def _show_warning(message: Warning | str, *details: object, **more: object) -> N
 
 def main() -> None:
     """Run the command line. Bad input gives one message and exit status 2."""
+    gc.set_threshold(100_000)  # imports and tracing make many objects, and little garbage
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:

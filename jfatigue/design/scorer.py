@@ -30,7 +30,6 @@ class Scorer:
     ) -> None:
         self._fleet, self._peening, self._tick = fleet, peening, tick
         self._cases = list(zip(loads, ys, strict=True))
-        self._slopes = eqx.filter_jit(jax.jacfwd(self._failure))
 
     def score(self, strain: float, depth: float) -> float:
         """β, the normal score of the reliability."""
@@ -39,11 +38,15 @@ class Scorer:
     def evaluate(self, strain: float, depth: float) -> Trial:
         """β with its gradient."""
         index, (load, y) = self._worst(strain, depth)
-        slope = np.asarray(self._slopes(np.array([strain, depth, 0]), fresh(load), np.array(y)))
+        # One direction at a time: together they compile twice as slowly, and run slower still.
+        fleet, slope = self._fleet._replace(inflation=1.0), np.zeros(3)
+        question = fresh((fleet, load, np.array(y), self._peening(strain, depth)))
+        for i in (0, 2) if load.section is None else (0, 1, 2):
+            slope[i] = _slope(*question, np.eye(3)[i])
         if np.isnan(slope).any():
             raise InputError(load._why_no_life())
         density = np.exp(-(index**2) / 2) / np.sqrt(2 * np.pi)
-        return Trial(strain, depth, index, -slope.astype(float) / density)
+        return Trial(strain, depth, index, -slope / density)
 
     def _worst(self, strain: float, depth: float) -> tuple[float, tuple[Load, float]]:
         self._tick()
@@ -51,7 +54,16 @@ class Scorer:
         failures = [fleet.failure(fleet.failures(load, y, peening)) for load, y in self._cases]
         return -ndtri(np.clip(max(failures), 1e-30, 1 - 1e-7)), self._cases[np.argmax(failures)]
 
-    def _failure(self, x: Real, load: Load, y: Real) -> Real:
-        """The probability of failure, at x = (strain, depth, ln of a factor on the load)."""
-        each = self._fleet.failures(load.scaled(jnp.exp(x[2])), y, self._peening(x[0], x[1]))
-        return self._fleet.failure(each)
+
+@eqx.filter_jit
+def _slope(fleet: Fleet, load: Load, y: Real, peening: Peening, direction: Real) -> Real:
+    """The slope of the probability of failure, along (strain, depth, ln load) = `direction`."""
+
+    def failure(step: Real) -> Real:
+        strain, depth, log_load = step * direction
+        moved = eqx.tree_at(lambda p: p.strain, peening, peening.strain + strain)
+        if peening.depth is not None:
+            moved = eqx.tree_at(lambda p: p.depth, moved, peening.depth + depth)
+        return fleet.failure(fleet.failures(load.scaled(jnp.exp(log_load)), y, moved))
+
+    return jax.jvp(failure, (0.0,), (1.0,))[1]

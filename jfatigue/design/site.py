@@ -8,10 +8,12 @@ import numpy as np
 
 from ..display import Result, from_above, number
 from ..mechanics.cautions import check_inputs
+from ..mechanics.compiling import compiled
 from ..mechanics.depth import log_life_at, search_depths, weakest
+from ..mechanics.life import is_light
 from ..mechanics.loads import Load
 from ..mechanics.material import Material
-from ..mechanics.numerics import Real, compiled, fresh, real, require
+from ..mechanics.numerics import Real, fresh, real, require
 from ..mechanics.peening import Peening, check_wall, residual_at
 from ..mechanics.section import applied_factor
 
@@ -63,7 +65,7 @@ def crack_site(material: Material, load: Load, peening: Peening | None = None) -
     """Where in the wall of `load`'s section a crack starts, and when. `life` gives only when."""
     check_inputs(material, load, peening)
     require(load.section is not None, "The load needs a wall: use load.through(Section...).")
-    log_life, depth, profile = compiled(_through_wall)(material, load, peening)
+    log_life, depth, profile = compiled(_through_wall, is_light(load))(material, load, peening)
     require(not np.isnan(log_life), load._why_no_life())
     columns = {name: np.asarray(profile[name], float) for name in ("depth", "applied", "residual")}
     columns["life"] = np.exp(np.asarray(profile["log_life"], float))

@@ -14,6 +14,7 @@ from ..mechanics.cautions import stress_cautions
 from ..mechanics.material import RANGES, Material, check_range
 from ..mechanics.numerics import Real, require
 from . import review
+from .chart import Charted
 from .coupons import Coupons, check_coupons
 from .curves import share_below
 from .default_priors import scatter_prior
@@ -200,18 +201,19 @@ def _by_smc(
 ) -> Sampled:
     chains, kept = shape
     n = max(kept, PARTICLES_A_PARAMETER * len(target.prior.names))
+    charted = Charted(target)
     runs = [
-        tempered_smc(target.evaluate, target.prior.sample, rng, n, lambda x: advance(x / chains))
+        tempered_smc(charted.evaluate, charted.sample, rng, n, lambda x: advance(x / chains))
         for _ in range(chains)
     ]
     for _ in range(EXCHANGES * (chains > 1)):
-        u = np.stack([run.particles.u for run in runs])
+        u = np.stack([charted.back(run.particles.u) for run in runs])
         found = review.convergence(
             dict(zip(target.prior.names, np.moveaxis(u, -1, 0), strict=True))
         )
         if min(found["ess"].values(), default=0) > chains * n / 3:
             break
-        runs = exchange(target.evaluate, rng, runs)
+        runs = exchange(charted.evaluate, rng, runs)
     evidences = np.array([run.log_evidence for run in runs])
     between = evidences.var(ddof=1) if chains > 1 else 0.0
     within = np.mean([run.evidence_variance for run in runs])
@@ -222,7 +224,7 @@ def _by_smc(
         "undefined_prior": float(np.mean([run.undefined for run in runs])),
     }
     log_evidence = float(logsumexp(evidences) - np.log(chains))
-    u = np.stack([run.particles.u[np.arange(kept) * n // kept] for run in runs])
+    u = np.stack([charted.back(run.particles.u[np.arange(kept) * n // kept]) for run in runs])
     return Sampled(u, log_evidence, diagnostics)
 
 
@@ -231,8 +233,11 @@ def _by_nuts(
 ) -> Sampled:
     from .nuts import nuts
 
-    pilot = tempered_smc(target.evaluate, target.prior.sample, rng, PILOT, lambda x: advance(x / 5))
-    u, diverged = nuts(target, pilot.particles.u, rng, shape, lambda x: advance(0.8 * x))
+    charted = Charted(target)
+    pilot = tempered_smc(charted.evaluate, charted.sample, rng, PILOT, lambda x: advance(x / 5))
+    u, diverged = nuts(
+        target, charted.back(pilot.particles.u), rng, shape, lambda x: advance(0.8 * x)
+    )
     return Sampled(
         u, None, {"divergences": int(diverged.sum()), "undefined_prior": pilot.undefined}
     )

@@ -95,6 +95,10 @@ class Anchors(eqx.Module):
         (self._rival if "walker" in values else self._two_scale)(values)
         return {name: values[name] for name in self.derived}
 
+    def limits(self, k: Real) -> Real:
+        """The σ_f at which each load stops cracking."""
+        return jnp.maximum(self.amplitude + k * self.mean, self.amplitude / 10)
+
     def _rival(self, values: dict[str, Real]) -> None:
         stress = walker_stress(self.amplitude, self.mean, values["walker"])
         stress = jnp.maximum(stress, self.amplitude / 10)
@@ -103,19 +107,19 @@ class Anchors(eqx.Module):
         if "beta1" in self.derived:
             values["beta1"] = -values["slope"]
         if "beta0" in self.derived:
-            above = _overstress(stress[1], values["limit"]) if "limit" in values else stress[1]
+            above = overstress(stress[1], values["limit"]) if "limit" in values else stress[1]
             values["beta0"] = jnp.log(values["middle_life"]) - values["beta1"] * jnp.log(above)
 
     def _two_scale(self, values: dict[str, Real]) -> None:
-        limit = jnp.maximum(self.amplitude + values["k"] * self.mean, self.amplitude / 10)
+        limit = self.limits(values["k"])
         if "sigma_f" in self.derived:
             values["sigma_f"] = values["limit_ratio"] * limit[0]
         laws = Laws.at(unchecked({"S": 1.0, "p_D": 1.0} | values), 0.0)
-        overstress = _overstress(limit, values["sigma_f"])
-        log_slip = jnp.log(4 * overstress / laws.stiffness)
+        over = overstress(limit, values["sigma_f"])
+        log_slip = jnp.log(4 * over / laws.stiffness)
         if "p_D" in self.derived:
             log_p = jnp.log(values["threshold_life"]) + log_slip[1]
-            values["p_D"] = jnp.exp(log_p - laws.log_threshold(overstress[1]))
+            values["p_D"] = jnp.exp(log_p - laws.log_threshold(over[1]))
         if "S" in self.derived:
             # A rough damage phase, D_c / (Δp (Y/S)^s), with Y of the uniaxial peak, solved for S.
             peak = jnp.maximum(self.amplitude[2] + self.mean[2], self.amplitude[2])
@@ -124,7 +128,7 @@ class Anchors(eqx.Module):
             values["S"] = energy * jnp.exp(log_p / values["s"])
 
 
-def _overstress(stress: Real, limit: Real) -> Real:
-    """stress − limit, bent smoothly so that it stays above about a tenth of the stress."""
+def overstress(stress: Real, limit: Real, bend: Real = 0.2) -> Real:
+    """stress − limit, bent smoothly so that at the limit it is still `bend` / 2 of the stress."""
     margin = stress - limit
-    return (margin + jnp.sqrt(margin**2 + (0.2 * stress) ** 2)) / 2
+    return (margin + jnp.sqrt(margin**2 + (bend * stress) ** 2)) / 2

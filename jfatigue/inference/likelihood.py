@@ -12,13 +12,16 @@ import numpy as np
 from ..errors import InputError
 from ..mechanics.batch import CHEAP
 from ..mechanics.cautions import check_load
+from ..mechanics.curve import sharing_damage
 from ..mechanics.life import footprint
 from ..mechanics.loads import Cycle, Load
+from ..mechanics.material import unchecked
 from ..mechanics.numerics import Real
 from ..mechanics.peening import Peening
+from ..mechanics.rays import Rays, find_rays
 from .coupons import Coupons, fingerprints
-from .model import Model, Parameters
-from .population import population
+from .model import Model, Parameters, TwoScale
+from .population import limit_span, population
 
 
 def strain_name(treatment: str) -> str:
@@ -47,6 +50,7 @@ class Group(eqx.Module):
     """Distinct loads of one shape, stacked, with their tests."""
 
     loads: Load
+    rays: Rays | None
     treatment: Real
     cracks: Outcomes
     runouts: Outcomes
@@ -84,7 +88,11 @@ class Likelihood(eqx.Module):
 
         terms = []
         for group in self.groups:
-            populations = jax.vmap(specimens)(group.loads, strains[group.treatment])
+            loads: Any = group.loads
+            if group.rays is not None:
+                span = limit_span(known["sigma_f"], known["limit_scatter"])
+                loads = sharing_damage(unchecked(known), loads, group.rays, span)
+            populations = jax.vmap(specimens)(loads, strains[group.treatment])
             for outcomes, function in zip((group.cracks, group.runouts), functions, strict=True):
                 own = jax.tree.map(itemgetter(outcomes.load), populations)
                 terms.append(jax.vmap(function)(own, outcomes.y))
@@ -104,6 +112,7 @@ def arrange(
         leaves, structure = jax.tree.flatten(load)
         by_shape.setdefault((structure, tuple(map(np.shape, leaves))), []).append(i)
 
+    shares = isinstance(model, TwoScale) and "limit_scatter" in known and not any(treatments)
     groups, position, start, floats = [], np.zeros(len(coupons), int), 0, 0
     for members in map(np.array, by_shape.values()):
         keys = [digests[i] + coupons.treatment[i] for i in members]
@@ -119,7 +128,8 @@ def arrange(
             start += len(distinct)
         loads = [coupons.loads[i] for i in members[firsts]]
         treated = np.array([treatments.index(coupons.treatment[i]) for i in members[firsts]])
-        groups.append(Group(jax.tree.map(lambda *x: np.stack(x), *loads), treated, *kinds))
+        stacked = jax.tree.map(lambda *x: np.stack(x), *loads)
+        groups.append(Group(stacked, find_rays(stacked) if shares else None, treated, *kinds))
         floats += len(loads) * footprint(loads[0])
     floats += start * (50 if "limit_scatter" in known else 4) + CHEAP  # never pad to a whole chunk
     counts = np.bincount(position, minlength=start).astype(float)

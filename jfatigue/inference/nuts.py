@@ -4,6 +4,7 @@ S and s, for one, lie on a narrow curved ridge on which plain NUTS diverges.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -11,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from numpyro.infer import NUTS
 
+from ..mechanics.compiling import hasty_options
 from ..mechanics.numerics import Real, fresh
 from .shear import fit_shear
 from .target import Target
@@ -43,7 +45,8 @@ def nuts(
 
     keys = jax.random.split(jax.random.PRNGKey(rng.integers(2**31)), chains)
     start = shear.straighten(pilot[rng.choice(len(pilot), chains)])
-    state = jax.jit(lambda keys, z: kernel.init(keys, WARMUP, z, (), {}))(keys, start)
+    init = partial(kernel.init, num_warmup=WARMUP, model_args=(), model_kwargs={})
+    state = jax.jit(init, compiler_options=hasty_options())(keys, init_params=start)
     state = jax.tree.map(lambda leaf: jnp.asarray(np.asarray(leaf)), state)  # no weak types
     stride = jax.jit(lambda state: jax.lax.scan(step, state, length=STRIDE))
     pieces, count = [], -(-(WARMUP + draws) // STRIDE)

@@ -9,8 +9,9 @@ from scipy.optimize import minimize
 
 from ..display import Result
 from ..errors import warn
+from ..mechanics.compiling import compiled
 from ..mechanics.material import Material
-from ..mechanics.numerics import Real, compiled, in_float64, real, require
+from ..mechanics.numerics import Real, in_float64, real, require
 from .calibrate import check_parameters
 from .coupons import Coupons, check_coupons
 from .likelihood import Likelihood, arrange
@@ -105,7 +106,7 @@ def _prepare(
     require(len(start) > 0, "start must hold a first guess of each parameter to vary.")
     check_parameters(model, {name: real(x, name) for name, x in start.items()}, coupons)
     likelihood, position = arrange(coupons, model, errors, start)
-    medians = compiled(Likelihood.medians)
+    medians = compiled(Likelihood.medians, light=likelihood.floats < 5000)
     return likelihood, lambda values: np.exp(np.asarray(medians(likelihood, values))[position])
 
 

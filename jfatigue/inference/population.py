@@ -171,7 +171,11 @@ def population(
         return Population(model._log_life(values, load, peening), known["scatter"], errors)
     assert model._limit is not None
     median, spread = known[model._limit[0]], jnp.asarray(known["limit_scatter"])
-    span = (median * jnp.exp(-SPAN * spread), median * jnp.exp(SPAN * spread))
-    limit, curve = model._curve(values, load, peening, span)
+    limit, curve = model._curve(values, load, peening, limit_span(median, spread))
     edge = jnp.log(jnp.maximum(limit / median, 1e-6)) / spread
     return RandomLimitPopulation(curve, edge, spread, jnp.asarray(known["scatter"]), errors)
+
+
+def limit_span(median: Real, spread: Real) -> tuple[Real, Real]:
+    """The fatigue limits between which the model's curve is followed closely."""
+    return median * jnp.exp(-SPAN * spread), median * jnp.exp(SPAN * spread)

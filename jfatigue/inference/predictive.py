@@ -75,8 +75,8 @@ class Draws(NamedTuple):
         values = {name: x.reshape(-1, *[1] * rank) for name, x in self.samples.items()}
         if isinstance(peening, str):
             peening = Peening({**self.model.fixed, **values}[strain_name(peening)])
-        if isinstance(load, Cycle) and load.section is None:
-            if isinstance(self.model, TwoScale):
+        if isinstance(load, Cycle):
+            if isinstance(self.model, TwoScale) and load.section is None:
                 peening = peening or Peening(0.0)
             load, peening = _uniform(load, peening, (self.size, *[1] * rank))
         weight = max(self.model._weight, 10 * self.has("limit_scatter"))
@@ -133,6 +133,8 @@ def _uniform(load: Cycle, peening: Peening | None, shape: tuple[int, ...]) -> tu
     )
     if peening is not None:
         peening = eqx.tree_at(lambda p: p.strain, peening, spread(peening.strain))
+    if peening is not None and peening.depth is not None:
+        peening = eqx.tree_at(lambda p: p.depth, peening, spread(peening.depth))
     return load, peening
 
 

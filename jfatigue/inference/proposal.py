@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
 from .shear import Shear, fit_shear
 
@@ -73,7 +72,8 @@ def _fit_mixture(rng: np.random.Generator, x: np.ndarray) -> Mixture:
     )
     for _ in range(20):
         components = mixture._components(x)
-        share = np.exp(components - logsumexp(components, axis=0)) + 1e-9
+        share = np.exp(components - components.max(axis=0))
+        share = share / share.sum(axis=0) + 1e-9
         size = share.sum(axis=1)
         centres = share @ x / size[:, None]
         offsets = x - centres[:, None]

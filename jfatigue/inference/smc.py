@@ -14,6 +14,7 @@ from scipy.stats import rankdata
 from threadpoolctl import threadpool_limits
 
 from ..errors import InputError
+from ..mechanics.compiling import compiled
 from ..mechanics.numerics import is_float64
 from .proposal import fit_proposal
 
@@ -76,7 +77,8 @@ def tempered_smc(
 
     def weigh(particles: Particles) -> np.ndarray:
         nonlocal power
-        rise = float(_next_rise(particles.log_likelihood, 1 - power)) if power < 1 else 0.0
+        next_rise = compiled(_next_rise, light=True)
+        rise = float(next_rise(particles.log_likelihood, 1 - power)) if power < 1 else 0.0
         power = 1.0 if rise >= 1 - power else power + rise
         return rise * particles.log_likelihood
 
@@ -114,10 +116,14 @@ def exchange(evaluate: Evaluate, rng: np.random.Generator, runs: list[Run]) -> l
     ]
 
 
-_resample = jax.jit(resampling.systematic, static_argnums=2)
+def _resample(key: jax.Array, weights: jax.Array, n: int) -> jax.Array:
+    return compiled(_systematic, light=True)(key, weights)
 
 
-@jax.jit
+def _systematic(key: jax.Array, weights: jax.Array) -> jax.Array:
+    return resampling.systematic(key, weights, len(weights))
+
+
 def _next_rise(log_likelihood: jax.Array, most: float) -> jax.Array:
     return ess.ess_solver(lambda x: x, log_likelihood, TARGET_ESS, most, solver.dichotomy)
 

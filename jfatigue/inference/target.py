@@ -11,7 +11,8 @@ import numpyro.distributions as dist
 
 from ..errors import InputError
 from ..mechanics.batch import map_batch
-from ..mechanics.numerics import Real, compiled
+from ..mechanics.compiling import compiled
+from ..mechanics.numerics import Real
 from .likelihood import Likelihood
 from .model import Parameters
 
@@ -51,13 +52,15 @@ class Prior(eqx.Module):
     def sample(self, rng: np.random.Generator, n: int) -> np.ndarray:
         """`n` draws of the coordinates."""
         keys = rng.integers(2**32, size=(n, 2), dtype=np.uint32)
-        return np.asarray(compiled(_draws)(self, keys), float)
+        return np.asarray(compiled(_draws, light=True)(self, keys), float)
 
     def values(self, u: np.ndarray) -> dict[str, np.ndarray]:
         """The parameters at each row of `u`."""
-        return {
-            name: np.asarray(x, float) for name, x in compiled(_constrained)(self, u)[0].items()
-        }
+        return {name: np.asarray(x, float) for name, x in self.constrain_rows(u)[0].items()}
+
+    def constrain_rows(self, u: np.ndarray) -> tuple[dict[str, Real], Real]:
+        """`constrain` for each row of `u`."""
+        return jax.device_get(compiled(_constrained, light=True)(self, u))
 
 
 class Target(eqx.Module):
@@ -74,7 +77,7 @@ class Target(eqx.Module):
     def evaluate(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`log_terms` for each row of `u`, on all devices."""
         # Apart, so that the likelihood's dear compilation serves any prior.
-        values, log_prior = jax.device_get(compiled(_constrained)(self.prior, u))
+        values, log_prior = self.prior.constrain_rows(u)
         total = map_batch(_total, values, self.likelihood, self.likelihood.floats)
         return log_prior.astype(float), total.astype(float)
 

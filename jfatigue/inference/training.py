@@ -13,13 +13,14 @@ from .. import progress
 from ..errors import InputError, warn
 from ..mechanics.batch import map_batch
 from ..mechanics.cautions import check_load
+from ..mechanics.compiling import compiled
 from ..mechanics.counting import size
 from ..mechanics.jump import Jump
 from ..mechanics.laws import Laws
 from ..mechanics.life import footprint
 from ..mechanics.loads import Load
 from ..mechanics.material import RANGES, Material, check_names, check_range, parameters, unchecked
-from ..mechanics.numerics import Real, compiled, real, require, safe_log
+from ..mechanics.numerics import Real, real, require, safe_log
 from ..mechanics.peening import Peening, in_plane
 from ..mechanics.routes import jump, limits, normalised
 from .coupons import fingerprint
@@ -199,7 +200,7 @@ def _design(blank: Surrogate, unit: float, rng: np.random.Generator) -> tuple[np
     low, high = blank._box.T
     shares = np.sin(np.pi / 2 * qmc.Sobol(9, seed=rng).random(2 * MAX_LIVES)) ** 2
     design = low + (high - low) * shares
-    limit = np.asarray(compiled(_limit)(blank, unit, design), float)
+    limit = np.asarray(compiled(_limit, light=True)(blank, unit, design), float)
     cracks = np.flatnonzero(limit > low[0] * np.exp(LEAST_EXCESS))[:MAX_LIVES]
     if len(cracks) < BATCH:
         raise InputError(
@@ -215,7 +216,7 @@ def _design(blank: Surrogate, unit: float, rng: np.random.Generator) -> tuple[np
 def _unseen(fitted: Surrogate, unit: float, rng: np.random.Generator) -> np.ndarray:
     """Uniform points of the domain that crack."""
     points = rng.uniform(fitted._box[:, 0], fitted._box[:, 1], (2 * MAX_LIVES, 9))
-    cracks = np.asarray(compiled(_limit)(fitted, unit, points)) > points[:, 0]
+    cracks = np.asarray(compiled(_limit, light=True)(fitted, unit, points)) > points[:, 0]
     return np.resize(points[cracks] if cracks.any() else points, (BATCH, 9))
 
 

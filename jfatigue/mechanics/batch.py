@@ -11,6 +11,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from ..errors import InputError
+from .compiling import batch_options
 from .numerics import fresh, is_float64, is_traced
 
 MEMORY_VARIABLE = "JFATIGUE_MEMORY_MB"
@@ -75,8 +76,7 @@ def map_batch(
 def _compiled(function: Callable[[Any, Any], Any], devices: tuple[Any, ...]) -> tuple[Any, Any]:
     """The compiled batch, and a function that lays a pytree out on the devices for it."""
     batched = jax.vmap(function, (0, None))
-    # XLA keeps to 256-bit vectors unless asked, even where the processor has wider ones.
-    options = {"xla_cpu_prefer_vector_width": 512} if devices[0].platform == "cpu" else None
+    options = batch_options()
     if len(devices) == 1:
         return jax.jit(
             batched, compiler_options=options

@@ -61,14 +61,17 @@ def stress_cautions(material: Material, peak: Real, what: str = "The applied str
             "C_y is above 5 % of E. The fast path neglects the back stress's drift as damage "
             "grows, which may then exceed 1 % in life: check it against simulate()."
         )
-    laws = Laws.at(material, material.D_c)
-    if np.any(material.k * laws.pressure_gain > laws.shear_gain):
+    if np.any(material.k) and _swells(Laws.at(material, material.D_c)):
         found.append(
             "k is so high that, before the crack, the yield surface swells faster than a uniaxial "
             "stress falls. Damage may then stall, and the fast path is not verified: check it "
             "against simulate()."
         )
     return found
+
+
+def _swells(laws: Laws) -> bool:
+    return bool(np.any(laws.material.k * laws.pressure_gain > laws.shear_gain))
 
 
 def peening_cautions(material: Material, load: Load, peening: Peening | None) -> list[str]:

@@ -14,7 +14,7 @@ from .peening import Peening, in_plane, residual_at
 from .routes import point_limit, point_phases
 from .section import applied_factor
 
-_IN_LAYER = 13
+_IN_LAYER, _ZOOM = 13, 7
 _BELOW_LAYER = (2e-6, 0.02, 0.1, 0.3, 0.6, 1.0)
 
 
@@ -55,12 +55,23 @@ def _lowest_below_surface(grid: Real, height: Callable[[Real], Real]) -> Real:
     It moves with the grid, and so with the peened layer. That keeps a gradient right where the
     lowest point sits on the layer's edge. `height` itself is not differentiated here.
     """
-    heights = jax.lax.stop_gradient(jax.lax.map(height, jax.lax.stop_gradient(grid)))
-    dips = jnp.where(heights[1:] <= heights[:-1], heights[1:], jnp.inf)
-    index = jnp.arange(len(grid), dtype=grid.dtype)
-    zoom = jnp.interp(1 + dips.argmin() + np.linspace(-0.75, 0.75, 7), index, grid)
-    closer = jax.lax.stop_gradient(jax.lax.map(height, jax.lax.stop_gradient(zoom)))
-    return zoom[closer.argmin()]
+    fixed, index = jax.lax.stop_gradient(grid), jnp.arange(len(grid), dtype=grid.dtype)
+    size, offsets = max(len(grid), _ZOOM), np.linspace(-0.75, 0.75, _ZOOM)
+
+    def survey(places: Real, count: Real) -> tuple[Real, Real]:
+        """The next places, as fractional indices, and the lowest of the first `count` of these."""
+        depths = jnp.interp(places, index, fixed)
+        heights = jax.lax.fori_loop(
+            0, count, lambda i, found: found.at[i].set(height(depths[i])), places + jnp.inf
+        )
+        dips = jnp.where(heights[1:] <= heights[:-1], heights[1:], jnp.inf)
+        closer = 1 + dips.argmin() + np.resize(offsets, size)
+        return closer.astype(places.dtype), places[heights.argmin()]
+
+    # Both surveys go through one loop, so that `height` is compiled once.
+    start = jnp.arange(size, dtype=grid.dtype)
+    lowest = jax.lax.scan(survey, start, np.array([len(grid), _ZOOM]))[1][-1]
+    return jnp.interp(jax.lax.stop_gradient(lowest), index, grid)
 
 
 def search_depths(load: Load, peening: Peening | None) -> Real:

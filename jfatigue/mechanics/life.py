@@ -14,10 +14,11 @@ import numpy as np
 from ..errors import InputError
 from .batch import map_batch
 from .cautions import check_inputs
+from .compiling import compiled
 from .depth import weakest
 from .loads import Cycle, Load, Path, Spectrum
 from .material import Material
-from .numerics import Real, array_module, compiled, is_traced
+from .numerics import Real, array_module, is_traced
 from .peening import Peening
 
 
@@ -61,6 +62,13 @@ def footprint(load: Load) -> int:
     return 60 if isinstance(load, Cycle) and load.section is None else 1000
 
 
+def is_light(load: Load) -> bool:
+    """Whether one life takes so little time that compiling it well would not pay."""
+    if isinstance(load, Path):
+        return load.section is None and load.grid.segment.size <= 1024
+    return footprint(load) < 20_000
+
+
 def broadcast(
     function: Callable[..., Any], values: Any, load: Load, peening: Peening | None, weight: int = 1
 ) -> Any:
@@ -72,7 +80,7 @@ def broadcast(
     shapes = _own_shapes(*inputs)
     shape = _together(shapes)
     if not shape:
-        return compiled(function)(*inputs)
+        return compiled(function, is_light(load))(*inputs)
 
     def flatten(leaf: Real, own: _Shape) -> Real:
         tail = np.shape(leaf)[len(own.value) :]

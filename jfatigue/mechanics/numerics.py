@@ -1,7 +1,7 @@
 """Guarded arithmetic, quadrature rules and the handling of values that may be traced."""
 
 from collections.abc import Callable
-from functools import cache, wraps
+from functools import wraps
 from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import jax
@@ -63,13 +63,6 @@ def fresh(tree: T) -> T:
     in single precision would otherwise come back in single precision, or crash, in double.
     """
     return jax.tree.map(lambda leaf: leaf[...] if isinstance(leaf, np.ndarray) else leaf, tree)
-
-
-@cache
-def compiled(function: Callable[..., T]) -> Callable[..., T]:
-    """`jax.jit`, on `fresh` arguments."""
-    jitted = jax.jit(function)
-    return lambda *args: jitted(*fresh(args))
 
 
 def is_float64() -> bool:

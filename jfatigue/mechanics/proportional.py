@@ -5,7 +5,7 @@ two plastic legs with ends in closed form, and a history is the sum of its rainf
 """
 
 from collections.abc import Callable
-from functools import partial, reduce
+from functools import reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -18,23 +18,9 @@ from .jump import Jump, Order, adapted_nodes, damage_at, overstress_spread
 from .laws import Laws
 from .loads import Cycle, Spectrum
 from .material import Material
-from .numerics import Real, anywhere, fresh, gauss, positive, safe_log
+from .numerics import Real, anywhere, fresh, positive, safe_log
+from .rules import LEAN, THOROUGH, Leg, Rule, Step, schedule
 from .tensors import Deviator, trace
-
-
-class Rule(NamedTuple):
-    """Gauss nodes in D and along a plastic leg, which may be cut in two at the radius's kink."""
-
-    damage: int
-    leg: int
-    cut: bool
-
-
-LEAN = Rule(4, 4, cut=False)
-"""Enough while the radius is constant (k = 0) and the damage rate varies mildly."""
-STANDARD = Rule(4, 4, cut=True)
-"""For integrals over many specimens and draws."""
-THOROUGH = Rule(12, 6, cut=True)
 
 
 class Line(NamedTuple):
@@ -107,25 +93,30 @@ def cycle_jump(load: Cycle, material: Material, residual: Real, rule: Rule | Non
     virgin = Laws.at(material, 0.0)
     yardstick = _yardstick(virgin, line)
 
-    def integral(rule: Rule) -> Real:
-        @jax.checkpoint
-        def add(total: Real, node: tuple[Real, Real]) -> tuple[Real, None]:
-            D, slope = damage_at(material, spread, node[0])
-            laws = Laws.at(material, D)
-            slip_damage = jnp.maximum(_damage(rule, laws, line, back, 0.0, yardstick), 1e-18)
-            return total + node[1] * slope * laws.stiffness / slip_damage, None
+    def add(sums: tuple[Real, Real], step: Step, share: Real = 1.0) -> tuple[Real, Real]:
+        D, slope = damage_at(material, spread, step.x)
+        laws = Laws.at(material, D)
+        damage = sums[1] + _damage(step.leg, laws, line, back, 0.0, yardstick)
+        passes = step.weight * share * slope * laws.stiffness / jnp.maximum(damage, 1e-18)
+        return sums[0] + passes, jnp.where(step.weight > 0, 0.0, damage)
 
-        return jnp.log(jax.lax.scan(add, jnp.zeros_like(spread), gauss(rule.damage))[0])
+    # The two rules are blended, so that the life stays smooth where one gives way to the other.
+    hard = _hardness(material, line)
+    hard = hard * hard * (3 - 2 * hard)
+    needed = jnp.stack([anywhere(~(hard >= 1)), anywhere(hard > 0)])
 
-    log_damage = integral(rule or LEAN)
-    if rule is None:
-        # The two rules are blended, so that the life stays smooth where one gives way to the other.
-        hard = _hardness(material, line)
-        better = jax.lax.cond(
-            anywhere(hard > 0), lambda: integral(THOROUGH), lambda: jnp.zeros_like(log_damage)
+    def add_if_needed(sums: tuple[Real, Real], step: Step) -> tuple[Real, Real]:
+        return jax.lax.cond(
+            needed[step.rule],
+            lambda: add(sums, step, jnp.where(step.rule == 0, 1 - hard, hard)),
+            lambda: sums,
         )
-        log_damage += hard * hard * (3 - 2 * hard) * (better - log_damage)
-    log_damage -= virgin.log_rate(yardstick)
+
+    advance, rules = (add, [rule]) if rule else (add_if_needed, [LEAN, THOROUGH])
+    zero = jnp.zeros_like(spread)
+    body = jax.checkpoint(lambda sums, step: (advance(sums, step), None), prevent_cse=False)
+    passes = jax.lax.scan(body, (zero, zero), schedule(*rules))[0][0]
+    log_damage = jnp.log(passes) - virgin.log_rate(yardstick)
     leg = _leg(virgin, line, cracks)
     log_slip = jnp.log(2 * leg / virgin.stiffness)
     log_threshold = virgin.log_threshold(leg / 2) - log_slip
@@ -153,7 +144,7 @@ def spectrum_jump(load: Spectrum, material: Material, residual: Real) -> Jump:
         @jax.vmap
         def chunk(place: tuple[Real, Real]) -> Real:
             offset = line.shear * place[0]
-            return _damage(THOROUGH, laws, line.inner(*place), back, offset, yardstick)
+            return _damage(THOROUGH.along_leg(), laws, line.inner(*place), back, offset, yardstick)
 
         damage = jax.lax.map(chunk, (middle, half_range))
         total = jnp.maximum((damage * cycles.count).sum(), 1e-18)
@@ -232,36 +223,22 @@ def _yardstick(laws: Laws, line: Line) -> Real:
     return jax.lax.stop_gradient(laws.typical_energy(least, most))
 
 
-@partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _damage(rule: Rule, *inputs: Any) -> Real:
+def _damage(leg: Leg, *inputs: Any) -> Real:
     """∮ (dD/dp) K dp over a cycle, for the `inputs` of `_legs`.
 
-    The nodes are unrolled or scanned, which leaves the batch as the vector axis.
+    The nodes are scanned, which leaves the batch as the vector axis.
     """
-    term, panels = _legs(rule, *inputs), range(1 + rule.cut)
+    term = _legs(leg.cut, *inputs)
 
-    def add(total: Real, node: tuple[Real, Real]) -> tuple[Real, None]:
-        return total + sum(term(*node, panel, sign) for panel in panels for sign in (1, -1)), None
+    def add(total: Real, node: tuple[Real, ...]) -> tuple[Real, None]:
+        return total + term(*node), None
 
-    return jax.lax.scan(add, jnp.zeros(()), gauss(rule.leg), unroll=not rule.cut)[0]
-
-
-@_damage.defjvp
-def _damage_jvp(rule: Rule, primals: Any, tangents: Any) -> tuple[Real, Real]:
-    """The same sum with the nodes in one array, whose derivative compiles four times faster."""
-    nodes, weights = gauss(rule.leg)
-    index, panel, sign = np.reshape(
-        np.meshgrid(range(rule.leg), range(1 + rule.cut), (1, -1)), (3, -1)
-    )
-
-    def total(*inputs: Any) -> Real:
-        return _legs(rule, *inputs)(nodes[index], weights[index], panel * 1.0, sign * 1.0).sum()
-
-    return jax.jvp(total, primals, tangents)
+    nodes = (*(jnp.tile(part, 2) for part in leg[:3]), np.repeat([1.0, -1.0], len(leg.node)))
+    return jax.lax.scan(jax.checkpoint(add, prevent_cse=False), jnp.zeros(()), nodes)[0]
 
 
 def _legs(
-    rule: Rule, laws: Laws, line: Line, back: BackStress, offset: Real, yardstick: Real
+    cuts: Real, laws: Laws, line: Line, back: BackStress, offset: Real, yardstick: Real
 ) -> Callable[..., Real]:
     """A quadrature term of the rising (sign 1) or falling (−1) leg, relative to `yardstick`.
 
@@ -273,11 +250,10 @@ def _legs(
     bare, rising, falling = (1 / jnp.maximum(shear + g, 1e-9) for g in (0.0, growth, -growth))
     shift = back.along + laws.hardening_share * laws.shear_gain * (offset - back.centre)
     width = positive(highest - lowest)
-    cut = 1.0
-    if rule.cut:
-        # Cut where the radius reaches zero; as that point leaves the leg, return to the middle.
-        kink = (shear * slack / jnp.maximum(growth, 1e-9) - lowest) / (width + 1e-9) - 0.5
-        cut = 0.5 + jnp.sign(kink) * positive(0.5 - jnp.abs(jnp.abs(kink) - 0.5))
+    # Cut where the radius reaches zero; as that point leaves the leg, return to the middle.
+    kink = (shear * slack / jnp.maximum(growth, 1e-9) - lowest) / (width + 1e-9) - 0.5
+    cut = 0.5 + jnp.sign(kink) * positive(0.5 - jnp.abs(jnp.abs(kink) - 0.5))
+    cut = jnp.where(cuts > 0, cut, 1.0)
 
     def term(node: Real, weight: Real, panel: Real, sign: Real) -> Real:
         span = cut + panel * (1 - 2 * cut)

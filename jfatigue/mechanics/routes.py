@@ -2,6 +2,7 @@
 
 import dataclasses
 from functools import singledispatch
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +13,8 @@ from .material import STRESSES, Material, is_physical, parameters, unchecked
 from .numerics import Real
 from .proportional import cycle_jump, line_of, spectrum_jump
 from .turning import path_jump, path_limits
+
+L = TypeVar("L", bound=Load)
 
 
 @singledispatch
@@ -44,7 +47,7 @@ def point_limit(material: Material, load: Load, residual: Real) -> Real:
     return jnp.minimum(*limits(*normalised(material, load, residual))) * unit
 
 
-def normalised(material: Material, load: Load, residual: Real) -> tuple[Load, Material, Real]:
+def normalised(material: Material, load: L, residual: Real) -> tuple[L, Material, Real]:
     """The inputs in units of σ_u, so that neither range nor guards depend on the user's unit."""
     unit = 1 / jax.lax.stop_gradient(material.sigma_u)
     values = {k: v * unit if k in STRESSES else v for k, v in parameters(material).items()}

@@ -11,10 +11,12 @@ from jax.experimental.xla_metadata import set_xla_metadata
 from ..display import from_above
 from ..errors import InputError
 from .cautions import check_inputs
+from .compiling import compiled
 from .depth import add_phases, local, weakest
 from .increment import flow, mean_rate
 from .jump import log_phases, progress, time_of
 from .laws import Laws
+from .life import is_light
 from .loads import Load
 from .material import Material
 from .numerics import Real, fresh, in_float64, is_traced, require
@@ -114,10 +116,14 @@ def simulate(material: Material, load: Load, peening: Peening | None = None) -> 
     batched = any(map(np.ndim, jax.tree.leaves(material))) or np.ndim(load._points()) != 2
     require(not batched, "simulate() takes one material and one load. life() takes batches.")
     load, peening = fresh((load, peening))
-    depth = 0.0 if load.section is None else jax.jit(weakest)(material, load, peening)[1]
+    depth = (
+        0.0
+        if load.section is None
+        else compiled(weakest, is_light(load))(material, load, peening)[1]
+    )
     unit = float(material.sigma_u)
     load, material, residual = normalised(material, *local(material, load, peening, depth))
-    expected, threshold = map(float, _plan(load, material, residual))
+    expected, threshold = map(float, compiled(_plan, is_light(load))(load, material, residual))
     corners = np.asarray(load._points() + residual)
     ends = increments(corners, least=16)
     if np.isfinite(expected) and expected * len(ends) > MAX_INCREMENTS:
@@ -136,12 +142,13 @@ def simulate(material: Material, load: Load, peening: Peening | None = None) -> 
     fine = increments(corners[: LOOP_POINTS // 4], least=200)[:LOOP_POINTS]
     loops = []
     for i in np.unique(whole[[min(1, len(whole) - 1), len(whole) // 2, -1]]) if len(whole) else ():
-        stress, strain = _loop(material, threshold, states[i], fine, load.plastic_strain)
+        stress, strain = compiled(_loop, light=True)(
+            material, threshold, states[i], fine, load.plastic_strain
+        )
         loops.append(Loop(passes[i], damage[i], np.asarray(stress) * unit, np.asarray(strain)))
     return Simulation(life, passes, np.minimum(damage, material.D_c), p, tuple(loops))
 
 
-@jax.jit
 def _plan(load: Load, material: Material, residual: Real) -> tuple[Real, Real]:
     """The jumped life, which spaces the records, and the p at which damage starts."""
     parts = jump(load, material, residual)
@@ -199,7 +206,6 @@ def _run(
     return set_xla_metadata(loop, xla_cpu_small_call="true", inlineable="false")
 
 
-@jax.jit
 def _loop(
     material: Material, threshold: Real, state: State, ends: Real, plastic_strain: Real
 ) -> tuple[Real, Real]:
