@@ -10,7 +10,7 @@ demo: $(VENV)/.has-base
 test: $(VENV)/.has-test
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
-lint: $(VENV)/.has-test
+lint: $(VENV)/.has-check
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -20,7 +20,7 @@ notebook: $(VENV)/.has-notebook
 	$(BIN)/jupyter lab notebooks
 
 # Runs each from top to bottom. SAVE=--save keeps the new figures in them.
-notebooks: $(VENV)/.has-test
+notebooks: $(VENV)/.has-check
 	$(BIN)/python tests/run_notebooks.py $(SAVE)
 
 $(BIN)/python:

@@ -1,6 +1,9 @@
+import gc
 import json
 import os
+from functools import cache
 from pathlib import Path
+from unittest import mock
 
 import jax
 import numpy as np
@@ -9,7 +12,11 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import jfatigue as jf
+from jfatigue.inference import target
+from jfatigue.mechanics import batch
+from jfatigue.mechanics.compiling import hasty_options
 
+gc.set_threshold(100_000)
 os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile(
     "quick",
@@ -25,6 +32,7 @@ ROOT = Path(__file__).parents[1]
 for name, value in {
     "jax_compilation_cache_dir": str(ROOT / ".jax_cache"),
     "jax_persistent_cache_min_compile_time_secs": 0.05,
+    "jax_traceback_in_locations_limit": 0,
 }.items():
     jax.config.update(name, value)
     os.environ[name.upper()] = str(value)
@@ -38,6 +46,27 @@ PAPER_PRIORS = {"S": dist.Uniform(0.1, 4), "s": dist.Uniform(0.1, 4)}
 def approx(expected, **tolerances):
     """`pytest.approx`, for JAX scalars too."""
     return pytest.approx(jax.tree.map(lambda x: np.asarray(x).tolist(), expected), **tolerances)
+
+
+def hasty_jit(function):
+    """`jax.jit` without optimisation, for what is dear to compile and runs only a few times."""
+    return jax.jit(function, compiler_options=hasty_options())
+
+
+@pytest.fixture(scope="module")
+def hasty_batches():
+    """The same for a module's batches. Likelihoods, which samplers run many times, are exempt."""
+    optimised = batch._compiled
+
+    @cache
+    def compiled(function, devices):
+        if function is target._total:
+            return optimised(function, devices)
+        with mock.patch.object(batch, "batch_options", hasty_options):
+            return optimised.__wrapped__(function, devices)
+
+    with mock.patch.object(batch, "_compiled", compiled):
+        yield
 
 
 def shared(name):

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 import pytest
-from conftest import DESIGN_LOAD, PAPER, PAPER_PRIORS, STEEL, approx
+from conftest import DESIGN_LOAD, PAPER, PAPER_PRIORS, STEEL, approx, hasty_jit
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -86,7 +86,9 @@ def test_the_papers_design(paper_posterior):
     assert design.reliability == approx(0.85, abs=1e-4) and design.reliability >= 0.85 - 1e-6
     alone = jf.design_peening(paper_posterior, DESIGN_LOAD, 5e4, 0.85, specimen_scatter=False)
     assert alone.strain == approx(0.00228, abs=1.5e-5)
-    slope = jax.grad(lambda x: paper_posterior.reliability(DESIGN_LOAD, 5e4, jf.Peening(x)))
+    slope = hasty_jit(
+        jax.grad(lambda x: paper_posterior.reliability(DESIGN_LOAD, 5e4, jf.Peening(x)))
+    )
     assert design.strain * slope(design.strain) == approx(design.sensitivity["strain"], rel=1e-3)
 
 
@@ -137,7 +139,7 @@ def test_rare_failures_with_process_and_load_scatter(log_linear):
             ).failure
         )
 
-    slope = jax.jit(jax.grad(log_failure))(1e-3)
+    slope = hasty_jit(jax.grad(log_failure))(1e-3)
     assert slope == approx(-lives.pdf(np.log(cycles)) * 500 / 1e-4, rel=0.05)
 
 
@@ -150,16 +152,48 @@ def test_every_load_case_must_be_met(log_linear):
     assert min(margins) == approx(0.9, abs=1e-4) and max(margins) > 0.95
 
 
-def test_strain_and_depth_match_a_grid_search(paper_coupons):
+@pytest.fixture(scope="module")
+def in_depth(paper_coupons):
     posterior = jf.calibrate(
         paper_coupons, PAPER.replace(h=0.2), PAPER_PRIORS, scatter=0.3, draws=50, chains=1
     )
-    design = jf.design_peening(posterior, WALL, 2e4, 0.85, depth=(0.1, 1.0))
+    return posterior, jf.design_peening(posterior, WALL, 2e4, 0.85, depth=(0.1, 1.0))
+
+
+def test_strain_and_depth_match_a_grid_search(in_depth):
+    posterior, design = in_depth
     strain, depth = np.linspace(5e-4, 3.5e-3, 70)[:, None], np.geomspace(0.1, 1, 60)
     enough = posterior.reliability(WALL, 2e4, jf.Peening(strain, depth)) >= 0.85
     cheapest = np.where(enough, strain * depth, np.inf).min()
     assert design.feasible and 0.95 * cheapest < design.cost <= cheapest * 1.001
     assert design.model_calls <= enough.size / 20
+
+
+def test_a_study_designs_in_depth_as_the_library_does(in_depth, tmp_path):
+    posterior, design = in_depth
+    posterior.save(tmp_path / "posterior.nc")
+    (tmp_path / "study.toml").write_text(f"""
+        version = 1
+        posterior = "posterior.nc"
+        units = {{ stress = "ksi", length = "mm" }}
+        [design]
+        loads = ["root"]
+        target_cycles = 2e4
+        reliability = 0.85
+        depth = {design.depth}
+        [loads.root]
+        kind = "uniaxial"
+        max_stress = 83.03
+        R = 0.1
+        notch_factor = 3
+        section = {{ kind = "notch", thickness = 10, radius = 1, kt = 3 }}
+    """)
+    found = jf.run_study(tmp_path / "study.toml", tmp_path / "out")["design"]
+    assert (found["strain"], found["depth"]) == approx((design.strain, design.depth), rel=1e-3)
+    (case,) = found["cases"]
+    assert case["safe_life"] == approx(2e4, rel=0.005)
+    site = jf.crack_site(posterior.material(), WALL, design.peening)
+    assert case["crack_site"]["life"] == approx(site.life, rel=0.005)
 
 
 def test_the_most_reliable_design_on_a_kinked_ridge():

@@ -18,7 +18,11 @@ import jfatigue as jf
 def run(*commands):
     # A budget of one megabyte, so that there are several chunks to shard.
     env = {k: v for k, v in os.environ.items() if "proxy" not in k.lower()}
-    env |= {"JAX_PLATFORMS": "cpu", "JFATIGUE_MEMORY_MB": "1"}
+    env |= {
+        "JAX_PLATFORMS": "cpu",
+        "JFATIGUE_MEMORY_MB": "1",
+        "JAX_DISABLE_MOST_OPTIMIZATIONS": "1",
+    }
     script = [sys.executable, ROOT / "tests" / "on_devices.py"]
     started = [
         subprocess.Popen([*script, *c], stdout=-1, stderr=-1, env=env, text=True) for c in commands

@@ -6,7 +6,12 @@ from conftest import STEEL, approx
 from scipy import stats
 
 import jfatigue as jf
+from jfatigue.inference.chart import Charted
+from jfatigue.inference.default_priors import Anchors, default_priors
+from jfatigue.inference.target import Prior, Target
+from jfatigue.mechanics.material import parameters
 
+pytestmark = pytest.mark.usefixtures("hasty_batches")
 TRUTH = STEEL.replace(C_y=STEEL.E / 200, k=0.3, m=2.0, p_D=10, S=6.0, s=2.0)
 LEVELS = np.array([185, 200, 230, 290.0])
 LOAD = jf.Load.uniaxial(230, -1)
@@ -43,11 +48,11 @@ def base():
     return coupons, fit(coupons)
 
 
-def test_intervals_cover():
+def test_intervals_cover(base):
     """A small version of benchmarks/interval_coverage.py."""
     runs, rng, hits, shares = 4, np.random.default_rng(99), [], []
     for seed in range(runs):
-        posterior = fit(campaign(seed), seed)
+        posterior = fit(campaign(seed), seed) if seed else base[1]
         for name, true in {"sigma_f": 180, "scatter": 0.3, "limit_scatter": 0.05}.items():
             low, high = np.quantile(posterior.samples[name], [0.05, 0.95])
             hits.append(low < true < high)
@@ -56,6 +61,23 @@ def test_intervals_cover():
         shares.append(np.mean((low < new) & (new < high)))
     assert sum(hits) >= stats.binom.ppf(0.002, len(hits), 0.9)
     assert np.mean(shares) == approx(0.9, abs=4 * np.std(shares, ddof=1) / np.sqrt(runs))
+
+
+def test_the_samplers_coordinates_keep_volume_and_hold_the_life(base):
+    fixed = parameters(TRUTH)
+    anchors = Anchors.of(base[0], fixed, ("sigma_f", "p_D", "S"))
+    chart = Charted(Target(Prior(default_priors("two-scale"), anchors), None))
+    u = chart.prior.sample(np.random.default_rng(0), 600)
+    np.testing.assert_allclose(chart.back(chart.forward(u)), u, atol=1e-4)
+    for row in u[:5]:
+        up, down = (chart.forward(row + step * np.eye(8)) for step in (0.01, -0.01))
+        assert abs(np.linalg.det((up - down) / 0.02)) == approx(1, abs=1e-3)
+    # Well above the limit, the second of the two is ln N at the middle load.
+    values = chart.prior.values(u)
+    chosen = (values["sigma_f"] < 0.5 * anchors.amplitude[1]) & (values["limit_scatter"] < 0.05)
+    material = TRUTH.replace(**{k: v[chosen] for k, v in values.items() if k in fixed})
+    log_life = jf.log_life(material, jf.Load.uniaxial(anchors.amplitude[1], -1))
+    assert np.median(np.abs(chart.forward(u)[chosen, chart.axes[1]] - log_life)) < 0.02
 
 
 def test_unit_does_not_matter(base):

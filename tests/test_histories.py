@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 import rainflow
-from conftest import STEEL, approx, shared
+from conftest import STEEL, approx, hasty_jit, shared
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
@@ -167,7 +167,9 @@ def test_increment_is_exact_at_constant_radius_and_else_second_order():
 def test_smallest_ball_of_a_triangle_among_many_points():
     corners = np.c_[np.cos([0, 2, 4.1]), np.sin([0, 2, 4.1]), np.zeros((3, 3))]
     inside = np.random.default_rng(0).uniform(-0.4, 0.4, (1000, 5))
-    radius, centre = jax.jit(smallest_ball)(np.vstack([inside, corners]) + 0.3, np.full(1003, 0.1))
+    radius, centre = hasty_jit(smallest_ball)(
+        np.vstack([inside, corners]) + 0.3, np.full(1003, 0.1)
+    )
     assert radius == approx(1.1, rel=2e-4)
     np.testing.assert_allclose(centre, 0.3, atol=0.01)
 
@@ -180,7 +182,7 @@ def test_gradient_through_a_traced_history():
         load = jf.Load.history(points + (x[4] - 1) * direction)
         return jf.log_life(material, load, jf.Peening(2e-4 * x[5]))
 
-    both = jax.jit(jax.value_and_grad(log_life))
+    both = hasty_jit(jax.value_and_grad(log_life))
     with jax.enable_x64(True):
         value, gradient = both(np.ones(6))
         differences = [(both(1 + h)[0] - both(1 - h)[0]) / 2e-3 for h in 1e-3 * np.eye(6)]
@@ -192,7 +194,7 @@ def test_gradient_through_a_traced_history():
 
 def test_gradient_through_a_counted_history():
     load = jf.Load.history([420, -200, 300, -100, 350, 60, 380, -260.0])
-    both = jax.jit(jax.value_and_grad(lambda x: jf.log_life(FULL, load.scaled(x))))
+    both = hasty_jit(jax.value_and_grad(lambda x: jf.log_life(FULL, load.scaled(x))))
     assert both(1.0)[1] == approx((both(1.01)[0] - both(0.99)[0]) / 0.02, rel=0.005)
     assert both(0.1) == (np.inf, 0)
 

@@ -5,7 +5,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from conftest import DESIGN_LOAD, PAPER, REFERENCE, STEEL, approx
+from conftest import DESIGN_LOAD, PAPER, REFERENCE, STEEL, approx, hasty_jit
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad
@@ -128,7 +128,7 @@ def everything(x):
     return jf.log_life(material, jf.Load.uniaxial(x[13], x[14]), jf.Peening(x[15]))
 
 
-GRADIENT, VALUES = jax.jit(jax.grad(everything)), jax.jit(jax.vmap(everything))
+GRADIENT, VALUES = hasty_jit(jax.grad(everything)), hasty_jit(jax.vmap(everything))
 
 
 @pytest.mark.parametrize(
@@ -152,7 +152,7 @@ def test_forward_and_reverse_gradients_agree_in_float32():
     def life(stress, strain):
         return jf.life(PAPER.replace(h=0.2), jf.Load.uniaxial(stress, 0.1), jf.Peening(strain))
 
-    forward, reverse = (jax.jit(d(life, (0, 1))) for d in (jax.jacfwd, jax.grad))
+    forward, reverse = (hasty_jit(d(life, (0, 1))) for d in (jax.jacfwd, jax.grad))
     np.testing.assert_allclose(forward(249.0, 0.002), reverse(249.0, 0.002), rtol=1e-3)
     for stress in (59.0, 60.0, 0.0):
         assert not np.isnan([forward(stress, 0.002), reverse(stress, 0.002)]).any()
@@ -185,6 +185,18 @@ def test_unit_does_not_matter(factor):
     converted = material.replace(**{name: getattr(material, name) * factor for name in names})
     life = jf.life(converted, jf.Load.uniaxial(400 * factor, 0.1))
     assert life == approx(jf.life(material, jf.Load.uniaxial(400, 0.1)), rel=1e-4)
+
+
+def test_known_inputs_work_inside_a_users_own_jit():
+    S = np.array([1.0, 2, 3])
+    expected = jf.life(PAPER.replace(S=S), DESIGN_LOAD)
+
+    @hasty_jit
+    def scaled(x):
+        return [x * jf.life(PAPER.replace(S=own), DESIGN_LOAD) for own in (S, S[0])]
+
+    batch, single = scaled(2.0)
+    assert batch == approx(2 * expected, rel=1e-5) and single == approx(2 * expected[0], rel=1e-5)
 
 
 def test_precisions_can_be_mixed_on_the_same_objects():

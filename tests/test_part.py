@@ -28,7 +28,7 @@ from jfatigue.mechanics.loads import Cycle
 ROOT = Path(__file__).parents[1]
 BEND, SHARED = ROOT / "data/bend", ROOT.parent / "shared/data/fe"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="../shared/data/fe is absent")
-pytestmark = pytest.mark.filterwarnings("ignore::jfatigue.errors.FatigueWarning")
+pytestmark = pytest.mark.usefixtures("hasty_batches")
 
 TI64 = {"E": 16750, "nu": 0.33, "C_y": 70, "sigma_f": 27, "sigma_y": 95, "sigma_u": 137.5}
 TI64 |= {"S": 3.6, "s": 1.89, "p_D": 0.014, "D_c": 0.31, "h": 0.2, "k": 0, "m": 0}

@@ -1,22 +1,23 @@
 """The integral over specimens' fatigue limits, against brute force and a published fit."""
 
-import jax
 import numpy as np
 import pytest
-from conftest import STEEL, approx, shared
+from conftest import STEEL, approx, hasty_jit, shared
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
 import jfatigue as jf
+from jfatigue.inference.likelihood import arrange
 from jfatigue.inference.model import as_model, with_fixed
 from jfatigue.inference.population import population
 from jfatigue.inference.predictive import Draws
 
+pytestmark = pytest.mark.usefixtures("hasty_batches")
 RANDOM_LIMIT = as_model("random-limit")
 
 
-@jax.jit
+@hasty_jit
 def answers(model, values, load, y, peening=None):
     specimens = population(model, "lognormal", values, load, peening)
     return specimens.log_density(y), specimens.log_tail(y, True), specimens.log_tail(y, False)
@@ -64,6 +65,22 @@ def test_two_scale_specimens_match_exact_lives(amplitude, mean, scatter):
     y = mu[np.searchsorted(z, -1.5)]
     found = answers(as_model(material), {"scatter": scatter, "limit_scatter": 0.05}, load, y)
     np.testing.assert_allclose(found, brute_force(z, mu, y, scatter), atol=0.01)
+
+
+def test_tests_at_many_stresses_share_tables_and_match_exact_lives():
+    material = STEEL.replace(k=0.2, m=2, p_D=3, S=3)
+    amplitude = np.r_[np.linspace(170, 420, 12), np.linspace(140, 330, 12)]
+    R, z = np.repeat([-1, 0.1], 12), np.linspace(-6, 6, 4096)
+    loads = jf.Load.uniaxial(amplitude=amplitude[:, None], R=R[:, None])
+    mu = np.asarray(jf.log_life(material.replace(sigma_f=180 * np.exp(0.05 * z)), loads), float)
+    y = mu[:, np.searchsorted(z, -1.5)]
+    coupons = jf.Coupons.uniaxial(amplitude=amplitude, R=R, cycles=np.exp(y))
+    values = {"scatter": 0.3, "limit_scatter": 0.05}
+    likelihood, position = arrange(coupons, as_model(material), "lognormal", values)
+    assert len(likelihood.groups[0].rays.least) == 2
+    terms = hasty_jit(lambda: likelihood._map(values, *[lambda p, y: p.log_density(y)] * 2))()
+    expected = [brute_force(z, *test, 0.3)[0] for test in zip(mu, y, strict=True)]
+    np.testing.assert_allclose(terms[position], expected, atol=0.01)
 
 
 def test_specimens_of_a_peened_wall_match_exact_lives():

@@ -111,6 +111,31 @@ def test_a_stored_posterior_predicts_a_given_peening_and_an_endless_life(demo, t
     assert "&lt;b&gt;$x_{$" in page and "<b>$x" not in page
 
 
+def test_a_design_meets_its_worst_load_case_under_variability(demo, tmp_path):
+    stages = """
+        loads.high = { kind = "uniaxial", max_stress = 249.09, R = 0.1 }
+        loads.low = { kind = "uniaxial", max_stress = 150, R = 0.1 }
+        [design]
+        loads = ["low", "high"]
+        target_cycles = [1e5, 2e4]
+        reliability = 0.9
+        variability = { load = 0.02, strain = 0.05, samples = 4000 }
+    """
+    design = jf.run_study(follow_up(demo, tmp_path, stages), tmp_path / "out")["design"]
+    low, high = (case["reliability"] for case in design["cases"])
+    assert high == pytest.approx(0.9, abs=1e-4) and low > high
+    # Against plain Monte Carlo over the draws, the process, the load and the specimens.
+    posterior = jf.load_posterior(demo[0] / "posterior.nc")
+    z = np.random.default_rng(0).normal(size=(3, 10, 4000))
+    lives = jf.life(
+        posterior.material().replace(**posterior.samples),
+        jf.Load.uniaxial(249.09 * np.exp(0.02 * z[0]), 0.1),
+        jf.Peening(design["strain"] * np.exp(0.05 * z[1])),
+    )
+    lasts = np.mean(np.asarray(lives) * np.exp(0.3 * z[2]) > 2e4)
+    assert lasts == pytest.approx(0.9, abs=4 * np.hypot(design["error"], 0.3 / np.sqrt(z[0].size)))
+
+
 def test_a_posterior_in_another_unit_is_refused(demo, tmp_path):
     stages = "loads.a = { kind = 'uniaxial', max_stress = 900, R = 0 }\nprediction.loads = ['a']"
     with pytest.raises(jf.InputError, match="is in ksi, and the study in MPa"):

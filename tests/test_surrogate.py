@@ -2,10 +2,11 @@ import jax
 import numpy as np
 import numpyro.distributions as dist
 import pytest
-from conftest import STEEL, approx
+from conftest import STEEL, approx, hasty_jit
 
 import jfatigue as jf
 
+pytestmark = pytest.mark.usefixtures("hasty_batches")
 MATERIAL = STEEL.replace(k=0.2, m=2.0, p_D=5.0, S=3.0)
 LOAD = jf.Load.history([420, -200, 300, -100, 350, 60, 380, -260.0])
 RANGES = {"sigma_f": (150, 400), "s": (1, 3), "strain": (0, 1.5e-3)}
@@ -29,7 +30,9 @@ def test_it_is_as_good_as_it_says_up_to_the_limit(surrogate):
 
 
 def test_its_gradient_is_the_exact_one(surrogate):
-    slope = jax.grad(lambda x: jf.log_life(MATERIAL.replace(sigma_f=x), surrogate))(200.0)
+    slope = hasty_jit(jax.grad(lambda x: jf.log_life(MATERIAL.replace(sigma_f=x), surrogate)))(
+        200.0
+    )
     up, down = (jf.log_life(MATERIAL.replace(sigma_f=x), LOAD) for x in (201.0, 199.0))
     assert slope == approx((up - down) / 2, rel=0.03)
 
