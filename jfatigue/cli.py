@@ -1,5 +1,6 @@
 """The `jfatigue` command."""
 
+import atexit
 import gc
 import os
 import sys
@@ -61,6 +62,7 @@ def _keep_compilations() -> None:
         return
     os.environ["JAX_COMPILATION_CACHE_DIR"] = folder
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+    os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")  # quicker to look up
 
 
 def _show_warning(message: Warning | str, *details: object, **more: object) -> None:
@@ -69,7 +71,9 @@ def _show_warning(message: Warning | str, *details: object, **more: object) -> N
 
 def main() -> None:
     """Run the command line. Bad input gives one message and exit status 2."""
-    gc.set_threshold(100_000)  # imports and tracing make many objects, and little garbage
+    # Imports and tracing make many objects, and little garbage.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:

@@ -35,6 +35,7 @@ jump.register(Path, path_jump)
 limits.register(Path, path_limits)
 
 
+@jax.jit  # so that each kind of load is traced once, however many programs hold it
 def point_phases(material: Material, load: Load, residual: Real) -> Real:
     """ln of the threshold and the damage phase: inf below the limit, NaN for invalid input."""
     phases = log_phases(jump(*normalised(material, load, residual)))
