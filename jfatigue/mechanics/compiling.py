@@ -34,8 +34,16 @@ def _staging() -> bool:
 
 
 def batch_options() -> dict[str, Any]:
-    """XLA keeps to 256-bit vectors unless asked, even where the processor has wider ones."""
-    return {"xla_cpu_prefer_vector_width": 512} if jax.default_backend() == "cpu" else {}
+    """For chunks that already have a core each, which XLA would only slow by splitting them again.
+
+    It also keeps to 256-bit vectors unless asked, even where the processor has wider ones.
+    """
+    if jax.default_backend() != "cpu":
+        return {}
+    return {
+        "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+        "xla_cpu_prefer_vector_width": 512,
+    }
 
 
 @cache
