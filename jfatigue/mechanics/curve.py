@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from .depth import candidate_depths, local
-from .jump import log_phases
+from .jump import log_correction
 from .loads import Cycle, Load, Spectrum
 from .material import Material, is_physical, parameters, unchecked
 from .numerics import Real, positive
@@ -77,7 +77,8 @@ def _point_curve(
         if isinstance(load, _Tabled):
             # Nothing then needs the cycle's own integral, so it is never compiled.
             parts = parts._replace(log_damage=load.damage(excess) + known[1])
-        return tuple(log_phases(parts._replace(cracks=True)) - jnp.stack(known))
+        correction = log_correction(parts)
+        return parts.log_threshold - known[0] + correction, parts.log_damage - known[1] + correction
 
     nodes = _nodes(7 if isinstance(load, Cycle) else 14)
     threshold, damage = map(_series, jax.lax.map(remainder, nodes))
@@ -152,7 +153,7 @@ def _series(values: Real) -> Real:
     """The Chebyshev coefficients of values at `_nodes`."""
     count = len(values)
     to_series = np.linalg.inv(np.polynomial.chebyshev.chebvander(_nodes(count), count - 1))
-    return (to_series * (values - values[0])).sum(axis=1).at[0].add(values[0])
+    return jnp.dot(to_series, values - values[0], precision="highest").at[0].add(values[0])
 
 
 def _anchor(material: Material, load: Load, residual: Real) -> tuple[Real, tuple[Real, ...]]:

@@ -11,7 +11,7 @@ from .loads import Load
 from .material import Material
 from .numerics import Real
 from .peening import Peening, in_plane, residual_at
-from .routes import point_limit, point_phases
+from .routes import point_limit, point_log_life
 from .section import applied_factor
 
 _IN_LAYER, _ZOOM = 13, 7
@@ -34,19 +34,12 @@ def local(
 
 def log_life_at(material: Material, load: Load, peening: Peening | None, depth: Real) -> Real:
     """ln of the life of the material at `depth`."""
-    return add_phases(point_phases(material, *local(material, load, peening, depth)))
+    return point_log_life(material, *local(material, load, peening, depth))
 
 
 def limit_at(material: Material, load: Load, peening: Peening | None, depth: Real) -> Real:
     """The σ_f at and above which the material at `depth` never cracks."""
     return point_limit(material, *local(material, load, peening, depth))
-
-
-def add_phases(log_phases: Real) -> Real:
-    """ln of the sum of two phases, with a gradient of zero where they are infinite."""
-    endless = jnp.isposinf(log_phases[0])
-    safe = jnp.where(endless, 0.0, log_phases)
-    return jnp.where(endless, jnp.inf, jnp.logaddexp(safe[0], safe[1]))
 
 
 def _lowest_below_surface(grid: Real, height: Callable[[Real], Real]) -> Real:

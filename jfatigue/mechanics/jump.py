@@ -79,8 +79,14 @@ def adapted_nodes(
     return (edges[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel()
 
 
-def log_phases(jump: Jump) -> Real:
-    """ln of the threshold and the damage phase, corrected so that their sum is the life.
+def log_total(jump: Jump) -> Real:
+    """ln of the life: inf, with a gradient of zero, if the load does not crack."""
+    log_whole = jnp.logaddexp(jump.log_threshold, jump.log_damage)
+    return jnp.where(jump.cracks, log_whole + log_correction(jump), jnp.inf)
+
+
+def log_correction(jump: Jump) -> Real:
+    """ln of the life over the sum of its two phases.
 
     The first loading uses up part of the threshold, and what it has left over does damage. A life
     of a few passes also depends on the order of events within the pass.
@@ -99,8 +105,7 @@ def log_phases(jump: Jump) -> Real:
     if jump.order is not None:
         before = threshold * jnp.exp(jnp.clip(log_whole, -30.0, 3.0))
         correction += _reordering(jump.order, log_whole + correction, before, damage_left)
-    phases = jnp.stack([jump.log_threshold, jump.log_damage]) + correction
-    return jnp.where(jump.cracks, phases, jnp.inf)
+    return correction
 
 
 def progress(edges: Real, shares: Real, time: Real) -> Real:

@@ -7,7 +7,7 @@ from typing import TypeVar
 import jax
 import jax.numpy as jnp
 
-from .jump import Jump, log_phases
+from .jump import Jump, log_total
 from .loads import Cycle, Load, Path, Spectrum
 from .material import STRESSES, Material, is_physical, parameters, unchecked
 from .numerics import Real
@@ -36,10 +36,10 @@ limits.register(Path, path_limits)
 
 
 @jax.jit  # so that each kind of load is traced once, however many programs hold it
-def point_phases(material: Material, load: Load, residual: Real) -> Real:
-    """ln of the threshold and the damage phase: inf below the limit, NaN for invalid input."""
-    phases = log_phases(jump(*normalised(material, load, residual)))
-    return jnp.where(is_physical(material), phases, jnp.nan)
+def point_log_life(material: Material, load: Load, residual: Real) -> Real:
+    """ln N: inf below the limit, NaN for invalid input."""
+    parts = jump(*normalised(material, load, residual))
+    return jnp.where(is_physical(material), log_total(parts), jnp.nan)
 
 
 def point_limit(material: Material, load: Load, residual: Real) -> Real:

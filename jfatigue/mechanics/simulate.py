@@ -12,9 +12,9 @@ from ..display import from_above
 from ..errors import InputError
 from .cautions import check_inputs
 from .compiling import compiled
-from .depth import add_phases, local, weakest
+from .depth import local, weakest
 from .increment import flow, mean_rate
-from .jump import log_phases, progress, time_of
+from .jump import log_total, progress, time_of
 from .laws import Laws
 from .life import is_light
 from .loads import Load
@@ -158,7 +158,7 @@ def _plan(load: Load, material: Material, residual: Real) -> tuple[Real, Real]:
         passes = progress(edges, parts.order.slip, time_of(edges, parts.order.threshold, passes))
     grown = jnp.where(parts.cracks, passes * jnp.exp(parts.log_slip), jnp.inf)
     threshold = jnp.where(material.m > 0, grown, material.p_D)
-    return jnp.exp(add_phases(log_phases(parts))), threshold
+    return jnp.exp(log_total(parts)), threshold
 
 
 def _first_loading(material: Material, threshold: float, strain: Real, stress: Real) -> State:
