@@ -47,8 +47,10 @@ def map_batch(
     devices = tuple(jax.devices())
     on_cpu = devices[0].platform == "cpu"
     threads = _cores() if on_cpu and len(devices) == 1 else 1
+    # A second chunk waits for each core, which would otherwise idle between two.
+    in_flight = 2 * threads if threads > 1 else 1
     if on_cpu:
-        fits = min(fits // threads + 1, max(32, CPU_CHUNK_BYTES // (8 * footprint)))
+        fits = min(fits // in_flight + 1, max(32, CPU_CHUNK_BYTES // (8 * footprint)))
     # Powers of two, so that batches of similar size share one compilation.
     share = -(-max(n, 1) // (threads * len(devices)))
     if on_cpu and footprint <= CHEAP:
@@ -64,7 +66,7 @@ def map_batch(
             return jax.tree.map(np.asarray, compiled(place(chunk, PartitionSpec("batch")), shared))
 
     starts = range(0, max(n, 1), size)
-    pool = ThreadPoolExecutor(threads)
+    pool = ThreadPoolExecutor(in_flight)
     try:
         chunks = list(pool.map(run, starts))
     finally:

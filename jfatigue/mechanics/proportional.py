@@ -96,7 +96,7 @@ def cycle_jump(load: Cycle, material: Material, residual: Real, rule: Rule | Non
     def add(sums: tuple[Real, Real], step: Step, share: Real = 1.0) -> tuple[Real, Real]:
         D, slope = damage_at(material, spread, step.x)
         laws = Laws.at(material, D)
-        damage = sums[1] + _damage(step.leg, laws, line, back, 0.0, yardstick)
+        damage = sums[1] + _damage(step.leg, laws, line, back, 0.0, yardstick, paired=bool(rule))
         passes = step.weight * share * slope * laws.stiffness / jnp.maximum(damage, 1e-18)
         return sums[0] + passes, jnp.where(step.weight > 0, 0.0, damage)
 
@@ -223,17 +223,20 @@ def _yardstick(laws: Laws, line: Line) -> Real:
     return jax.lax.stop_gradient(laws.typical_energy(least, most))
 
 
-def _damage(leg: Leg, *inputs: Any) -> Real:
+def _damage(leg: Leg, *inputs: Any, paired: bool = False) -> Real:
     """∮ (dD/dp) K dp over a cycle, for the `inputs` of `_legs`.
 
-    The nodes are scanned, which leaves the batch as the vector axis.
+    The nodes are scanned, which leaves the batch as the vector axis. With the rising and falling
+    legs `paired` in one step, it runs a quarter faster and takes longer to compile.
     """
     term = _legs(leg.cut, *inputs)
 
     def add(total: Real, node: tuple[Real, ...]) -> tuple[Real, None]:
-        return total + term(*node), None
+        return total + (term(*node, 1.0) + term(*node, -1.0) if paired else term(*node)), None
 
-    nodes = (*(jnp.tile(part, 2) for part in leg[:3]), np.repeat([1.0, -1.0], len(leg.node)))
+    nodes: tuple[Real, ...] = leg[:3]
+    if not paired:
+        nodes = (*(jnp.tile(part, 2) for part in nodes), np.repeat([1.0, -1.0], len(leg.node)))
     return jax.lax.scan(jax.checkpoint(add, prevent_cse=False), jnp.zeros(()), nodes)[0]
 
 
