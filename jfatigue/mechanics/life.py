@@ -125,7 +125,7 @@ def _ranks(tree: Load | Peening | None) -> Any:
     ranks = jax.tree.map(np.ndim, tree)
     own = {"scale": 0, "middle": 1, "half_range": 1, "strain": 0, "depth": 0}
     for name, rank in own.items():
-        if getattr(tree, name, None) is not None:
+        if getattr(ranks, name, None) not in (None, rank):
             ranks = eqx.tree_at(attrgetter(name), ranks, rank)
     return ranks
 
