@@ -18,10 +18,10 @@ SPECTRA = {
 }
 
 
-def median_life(posterior: jf.Posterior, load: jf.Load, draws: int) -> float:
-    """The median, over some draws, of the life of the median specimen."""
+def lives(posterior: jf.Posterior, load: jf.Load, draws: int) -> np.ndarray:
+    """The life of the median specimen, for some draws."""
     some = posterior._draws.thinned(draws)
-    return float(np.median(jf.life(jf.Material(**{k: some.value(k) for k in RANGES}), load)))
+    return np.asarray(jf.life(jf.Material(**{k: some.value(k) for k in RANGES}), load))
 
 
 if __name__ == "__main__":
@@ -33,7 +33,7 @@ if __name__ == "__main__":
     print(posterior)
     table = pd.read_csv(file, comment="#")
     loads = simple.loads + combined.loads
-    table["ratio"] = [median_life(posterior, load, 256) for load in loads] / table.N_f
+    table["ratio"] = [np.median(lives(posterior, load, 256)) for load in loads] / table.N_f
     table["kind"] = table.table.map({3: "axial", 4: "torsion"}).fillna(
         table.delta.map("{}°".format)
     )
@@ -45,8 +45,9 @@ if __name__ == "__main__":
     )
     print(f"Combined loads within a factor of 3: {table[table.table == 5]['within 3'].sum()} of 23")
     for name, (points, measured) in SPECTRA.items():
-        reversals = points * median_life(posterior, public_data.history(name), 32)
+        found = points * lives(posterior, public_data.history(name), 1000)
+        low, reversals, high = np.quantile(found, [0.05, 0.5, 0.95], method="nearest")
         print(
-            f"{name}: {reversals:.3g} reversals; "
+            f"{name}: {reversals:.3g} reversals (90 % of draws: {low:.3g} to {high:.3g}); "
             f"ratios {np.round(reversals / np.array(measured), 2)}"
         )
