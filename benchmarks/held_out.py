@@ -13,7 +13,7 @@ import public_data
 from machine import describe
 
 import jfatigue as jf
-from jfatigue.inference.fit import MODELS, assign_folds
+from jfatigue.calibration.fit import MODELS, assign_folds
 
 FOLDS = 5
 LEVELS = np.array([0.1, 0.5, 0.9])

@@ -18,11 +18,11 @@ import numpy as np
 from machine import describe, peak_memory_mb
 
 import jfatigue as jf
-from jfatigue.design.elements import element
-from jfatigue.design.mesh import CellBlock, Mesh
-from jfatigue.inference.model import TwoScale
-from jfatigue.inference.predictive import Draws
-from jfatigue.inference.validity import Tested
+from jfatigue.mesh.elements import element
+from jfatigue.mesh.mesh import CellBlock, Mesh
+from jfatigue.models.model import TwoScale
+from jfatigue.prediction.predictive import Draws
+from jfatigue.prediction.validity import Tested
 
 DRAWS, SECONDS, MEGABYTES = 256, 60, 4000
 TI64 = {"E": 16750, "nu": 0.33, "C_y": 70, "sigma_f": 27, "sigma_y": 95, "sigma_u": 137.5}

@@ -11,7 +11,7 @@ import pandas as pd
 from machine import describe
 
 import jfatigue as jf
-from jfatigue.inference.curves import share_below
+from jfatigue.prediction.curves import share_below
 
 FILE = Path(__file__).parents[1] / "data" / "ti64-printed" / "coupons.csv"
 # Series, the unpeened surface, σ_y and σ_u. Kahlin gives no E, so Benedetti's serves throughout.

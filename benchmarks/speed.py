@@ -11,10 +11,10 @@ import numpy as np
 from machine import describe, timed
 
 import jfatigue as jf
-from jfatigue.mechanics import turning
-from jfatigue.mechanics.batch import map_batch
+from jfatigue.core.batch import map_batch
+from jfatigue.mechanics.integrate import nonproportional
+from jfatigue.mechanics.integrate.routes import normalised
 from jfatigue.mechanics.laws import Laws
-from jfatigue.mechanics.routes import normalised
 from jfatigue.mechanics.tensors import Deviator
 
 PAPER = {"E": 16750, "nu": 0.33, "C_y": 70, "sigma_f": 27, "S": 2.2413, "s": 2.2451}
@@ -51,8 +51,8 @@ def one_pass(material: jf.Material, load: jf.Load) -> jax.Array:
     """One pass of the general scan, with its damage, at D = 0.1."""
     load, material, residual = normalised(material, load, np.zeros(6))
     zero = Deviator.of(residual)
-    course = turning._course(load, residual)
-    return turning.damage_pass(course, Laws.at(material, 0.1), zero.stack(), zero, zero)[0]
+    course = nonproportional._course(load, residual)
+    return nonproportional.damage_pass(course, Laws.at(material, 0.1), zero.stack(), zero, zero)[0]
 
 
 def scan_rate(lanes: int) -> tuple[float, float]:

@@ -12,9 +12,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import jfatigue as jf
+from jfatigue.core import batch
+from jfatigue.core.compiling import hasty_options
 from jfatigue.inference import target
-from jfatigue.mechanics import batch
-from jfatigue.mechanics.compiling import hasty_options
 
 gc.set_threshold(100_000)
 os.environ.setdefault("MPLBACKEND", "Agg")

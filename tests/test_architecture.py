@@ -1,50 +1,64 @@
-"""The direction of imports, and the promises that importing makes."""
+"""The direction of imports, the size of folders, and the promises that importing makes."""
 
 import ast
+import graphlib
 import subprocess
 import sys
 
-from conftest import ROOT
-
 import jfatigue as jf
+from tests.conftest import ROOT
 
 PACKAGE = ROOT / "jfatigue"
-LAYERS = {
-    "mechanics": 1,
-    "inference": 2,
-    "design": 3,
-    "files": 4,
-    "report": 4,
-    "study": 5,
-    "cli": 6,
-}
-MECHANICS_MAY_USE = {"jax", "equinox", "numpy", "rainflow", "pandas", *sys.stdlib_module_names}
+LAYERS = [
+    *("_version", "core", "mechanics", "mesh", "models", "inference", "prediction", "calibration"),
+    *("sensitivity", "design", "part", "files", "report", "study", "cli"),
+]
+MOST_MODULES = 14
+
+
+def module_name(file):
+    parts = file.relative_to(ROOT).with_suffix("").parts
+    return ".".join(parts).removesuffix(".__init__")
+
+
+MODULES = {module_name(file): file for file in PACKAGE.rglob("*.py")}
+
+
+def imported_by(module):
+    """The package's modules that `module` imports anywhere, inside functions too."""
+    found = set()
+    for node in ast.walk(ast.parse(MODULES[module].read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{module} has a relative import"
+            for alias in node.names:
+                member = f"{node.module}.{alias.name}"
+                found.add(member if member in MODULES else node.module)
+    return found & MODULES.keys() - {"jfatigue"}
+
+
+IMPORTS = {module: imported_by(module) for module in MODULES}
 
 
 def layer(module):
-    """Helpers at the top of the package, such as errors, are below every layer."""
-    return LAYERS.get(module.partition(".")[2].split(".")[0].split("_")[0], 0)
+    return LAYERS.index(module.split(".")[1])
 
 
-def imports():
-    for file in PACKAGE.rglob("*.py"):
-        parts = file.relative_to(ROOT).with_suffix("").parts
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                yield from ((".".join(parts), alias.name) for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                base = [*parts[: -node.level or 0], *filter(None, [node.module])]
-                yield from (
-                    (".".join(parts), ".".join([*base, alias.name])) for alias in node.names
-                )
+def test_imports_point_down():
+    pairs = [(a, b) for a, imported in IMPORTS.items() for b in imported]
+    assert ("jfatigue.models.model", "jfatigue.mechanics.loads.load") in pairs
+    assert [(a, b) for a, b in pairs if layer(b) > layer(a)] == []
+    assert [(a, b) for a, b in pairs if "jfatigue.mesh" in a and "jfatigue.mechanics" in b] == []
 
 
-def test_imports_point_one_way():
-    found = [(a, b) for a, b in imports() if a != "jfatigue.__init__"]
-    assert ("jfatigue.inference.model", "jfatigue.mechanics.loads.Load") in found
-    assert [(a, b) for a, b in found if b.startswith("jfatigue") and layer(b) > layer(a)] == []
-    outside = {b.split(".")[0] for a, b in found if layer(a) == 1} - {"jfatigue"}
-    assert outside <= MECHANICS_MAY_USE
+def test_imports_have_no_cycle():
+    assert len(list(graphlib.TopologicalSorter(IMPORTS).static_order())) == len(MODULES)
+
+
+def test_no_folder_is_crowded():
+    sizes = {file.parent: len(list(file.parent.glob("*.py"))) for file in MODULES.values()}
+    assert {folder.name: size for folder, size in sizes.items() if size > MOST_MODULES} == {}
 
 
 def test_the_public_names_are_these():

@@ -3,9 +3,9 @@
 import re
 
 import pytest
-from conftest import ROOT
 
 import jfatigue as jf
+from tests.conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -36,4 +36,6 @@ def test_links_lead_somewhere(page):
 
 def test_every_public_name_is_in_the_manual():
     text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    assert [name for name in jf.__all__[:-1] if not re.search(rf"`{name}\b", text)] == []
+    assert [
+        name for name in set(jf.__all__) - {"__version__"} if not re.search(rf"`{name}\b", text)
+    ] == []

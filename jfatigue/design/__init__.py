@@ -1,1 +1,1 @@
-"""Reliability of a peened point or part, and its optimisation."""
+"""The design of a peening, and the search for it."""

@@ -9,19 +9,20 @@ import jax.numpy as jnp
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from .. import progress
-from ..display import Result, from_above, number, percent
-from ..errors import warn
-from ..inference.emulation import emulated_load
-from ..inference.model import TwoScale
-from ..inference.posterior import Posterior, log_cycles, median_material, probability
-from ..inference.surrogate import Surrogate
-from ..mechanics.loads import Load
-from ..mechanics.numerics import Real, real, require
-from ..mechanics.peening import Peening, unbounded_residual, yield_strain
-from .reliability import Fleet, Variability, checked_fleet
-from .scorer import Scorer
-from .search import Problem, Trial, scan_strain, search_depth
+import jfatigue
+from jfatigue.core import progress
+from jfatigue.core.display import Result, number, percent
+from jfatigue.core.errors import warn
+from jfatigue.core.numerics import Real, real, require
+from jfatigue.design.scorer import Scorer
+from jfatigue.design.search import Problem, Trial, scan_strain, search_depth
+from jfatigue.mechanics.loads.load import Load
+from jfatigue.mechanics.surface.peening import Peening, unbounded_residual, yield_strain
+from jfatigue.models.model import TwoScale
+from jfatigue.models.surrogate.surrogate import Surrogate
+from jfatigue.prediction.emulation import emulated_load
+from jfatigue.prediction.posterior import Posterior, log_cycles, median_material, probability
+from jfatigue.prediction.reliability import Fleet, Variability, checked_fleet
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -73,7 +74,7 @@ class PeeningDesign(Result):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw reliability against strain, with the design marked, and return the axes."""
-        return from_above("report.methods", "plot_design")(self, ax)
+        return jfatigue.report.plot_design(self, ax)
 
     def _headline(self) -> str:
         design = f"a strain of {100 * self.strain:.3f} %"

@@ -9,12 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from scipy.special import ndtri
 
-from ..errors import InputError
-from ..mechanics.loads import Load
-from ..mechanics.numerics import Real, fresh
-from ..mechanics.peening import Peening
-from .reliability import Fleet
-from .search import Trial
+from jfatigue.core.errors import InputError
+from jfatigue.core.numerics import Real, fresh
+from jfatigue.design.search import Trial
+from jfatigue.mechanics.loads.load import Load
+from jfatigue.mechanics.surface.peening import Peening
+from jfatigue.prediction.reliability import Fleet
 
 
 class Scorer:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from jfatigue.errors import InputError
+from jfatigue.core.errors import InputError
 
 MANIFEST = ".jfatigue-results.json"
 """Lists the files of the last run in a folder: the only ones that the next run may remove."""

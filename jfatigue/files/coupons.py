@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from jfatigue.errors import warn
+from jfatigue.core.errors import warn
+from jfatigue.core.units import stress_unit
 from jfatigue.files.tables import Source, Table, read_table
 from jfatigue.files.tables import options as checked
 from jfatigue.files.tables.cells import fold
@@ -16,7 +17,6 @@ from jfatigue.files.tables.loading import read_loading
 from jfatigue.files.tables.options import TableOptions
 from jfatigue.files.tables.roles import Roles, assign_roles
 from jfatigue.files.tables.runouts import read_runouts
-from jfatigue.files.units import stress_unit
 
 if TYPE_CHECKING:
     from jfatigue.inference.coupons import Coupons

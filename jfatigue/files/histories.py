@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, TypedDict, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from jfatigue.errors import InputError, warn
+from jfatigue.core.errors import InputError, warn
+from jfatigue.core.units import stress_factor
 from jfatigue.files.tables import Column, Table
 from jfatigue.files.tables.arrays import SUFFIXES, read_array
 from jfatigue.files.tables.cells import MAX_COLUMNS, option
@@ -20,10 +21,9 @@ from jfatigue.files.tables.numbers import is_number
 from jfatigue.files.tables.selection import as_list
 from jfatigue.files.tables.series import Series
 from jfatigue.files.tables.stresses import column_unit
-from jfatigue.files.units import stress_factor
 
 if TYPE_CHECKING:
-    from jfatigue.mechanics.loads import Load
+    from jfatigue.mechanics.loads.load import Load
 
 MAX_TEXT_BYTES = 4_000_000_000
 
@@ -74,7 +74,7 @@ def read_history(
     stress, _ = read_history_array(path, components=components, **options)
     if scale != 1:
         stress *= scale
-    from jfatigue.mechanics.loads import Load
+    from jfatigue.mechanics.loads.load import Load
 
     return Load.history(stress)
 

@@ -1,1 +1,1 @@
-"""Sensitivity, calibration and prediction, for any model of log life."""
+"""Coupons, priors and the likelihood: the density that the samplers draw from."""

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import jax
 import numpy as np
 
-from ..display import Result, from_above
-from ..errors import InputError
-from ..mechanics.cautions import check_load, peak_stress
-from ..mechanics.counting import by_rows
-from ..mechanics.loads import Cycle, Load
-from ..mechanics.numerics import Real, real, require
-from ..mechanics.tensors import Deviator, trace
+import jfatigue
+from jfatigue.core.display import Result
+from jfatigue.core.errors import InputError
+from jfatigue.core.numerics import Real, real, require
+from jfatigue.mechanics.checks import check_load, peak_stress
+from jfatigue.mechanics.loads.counting import by_rows
+from jfatigue.mechanics.loads.load import Cycle, Load
+from jfatigue.mechanics.tensors import Deviator, trace
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -197,7 +198,7 @@ class Coupons(Result):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the tests on an S-N diagram, and return the axes."""
-        return from_above("report.methods", "plot_coupons")(self, ax)
+        return jfatigue.report.plot_coupons(self, ax)
 
     def _headline(self) -> str:
         unit = f", stress in {self.unit}" if self.unit else ""

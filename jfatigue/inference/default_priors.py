@@ -12,12 +12,12 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 
-from ..mechanics.laws import Laws
-from ..mechanics.material import unchecked
-from ..mechanics.numerics import Real
-from .coupons import Coupons
-from .model import Parameters
-from .rivals import walker_stress
+from jfatigue.core.numerics import Real
+from jfatigue.inference.coupons import Coupons
+from jfatigue.mechanics.laws import Laws
+from jfatigue.mechanics.material import unchecked
+from jfatigue.models.baselines import walker_stress
+from jfatigue.models.model import Parameters
 
 STAND_INS = {
     "sigma_f": "limit_ratio",

@@ -9,19 +9,19 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..errors import InputError
-from ..mechanics.batch import CHEAP
-from ..mechanics.cautions import check_load
-from ..mechanics.curve import sharing_damage
-from ..mechanics.life import footprint
-from ..mechanics.loads import Cycle, Load
-from ..mechanics.material import unchecked
-from ..mechanics.numerics import Real
-from ..mechanics.peening import Peening
-from ..mechanics.rays import Rays, find_rays
-from .coupons import Coupons, fingerprints
-from .model import Model, Parameters, TwoScale
-from .population import limit_span, population
+from jfatigue.core.batch import CHEAP
+from jfatigue.core.errors import InputError
+from jfatigue.core.numerics import Real
+from jfatigue.inference.coupons import Coupons, fingerprints
+from jfatigue.mechanics.checks import check_load
+from jfatigue.mechanics.integrate.curve import sharing_damage
+from jfatigue.mechanics.integrate.rays import Rays, find_rays
+from jfatigue.mechanics.life import footprint
+from jfatigue.mechanics.loads.load import Cycle, Load
+from jfatigue.mechanics.material import unchecked
+from jfatigue.mechanics.surface.peening import Peening
+from jfatigue.models.model import Model, Parameters, TwoScale
+from jfatigue.models.population import limit_span, population
 
 
 def strain_name(treatment: str) -> str:

@@ -9,12 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 
-from ..errors import InputError
-from ..mechanics.batch import map_batch
-from ..mechanics.compiling import compiled
-from ..mechanics.numerics import Real
-from .likelihood import Likelihood
-from .model import Parameters
+from jfatigue.core.batch import map_batch
+from jfatigue.core.compiling import compiled
+from jfatigue.core.errors import InputError
+from jfatigue.core.numerics import Real
+from jfatigue.inference.likelihood import Likelihood
+from jfatigue.models.model import Parameters
 
 
 class Prior(eqx.Module):

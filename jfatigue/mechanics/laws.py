@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from .material import Material
-from .numerics import Real, positive, safe_log
-from .tensors import Deviator, principal_values
+from jfatigue.core.numerics import Real, positive, safe_log
+from jfatigue.mechanics.material import Material
+from jfatigue.mechanics.tensors import Deviator, principal_values
 
 
 class Laws(NamedTuple):

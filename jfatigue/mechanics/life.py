@@ -11,15 +11,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..errors import InputError
-from .batch import map_batch
-from .cautions import check_inputs
-from .compiling import compiled
-from .depth import weakest
-from .loads import Cycle, Load, Path, Spectrum
-from .material import Material
-from .numerics import Real, array_module, is_traced
-from .peening import Peening
+from jfatigue.core.batch import map_batch
+from jfatigue.core.compiling import compiled
+from jfatigue.core.errors import InputError
+from jfatigue.core.numerics import Real, array_module, is_traced
+from jfatigue.mechanics.checks import check_inputs
+from jfatigue.mechanics.loads.load import Cycle, Load, Path, Spectrum
+from jfatigue.mechanics.material import Material
+from jfatigue.mechanics.surface.depth import weakest
+from jfatigue.mechanics.surface.peening import Peening
 
 
 def log_life(material: Material, load: Load, peening: Peening | None = None) -> jax.Array:

@@ -7,8 +7,8 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
-from ..errors import InputError
-from .numerics import Real, is_traced, real
+from jfatigue.core.errors import InputError
+from jfatigue.core.numerics import Real, is_traced, real
 
 # name: (lower bound, whether it is allowed, upper bound, whether it is allowed)
 RANGES = {

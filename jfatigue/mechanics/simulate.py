@@ -8,22 +8,22 @@ import jax.numpy as jnp
 import numpy as np
 from jax.experimental.xla_metadata import set_xla_metadata
 
-from ..display import from_above
-from ..errors import InputError
-from .cautions import check_inputs
-from .compiling import compiled
-from .depth import local, weakest
-from .increment import flow, mean_rate
-from .jump import log_total, progress, time_of
-from .laws import Laws
-from .life import is_light
-from .loads import Load
-from .material import Material
-from .numerics import Real, fresh, in_float64, is_traced, require
-from .peening import Peening
-from .routes import jump, normalised
-from .stepping import distance_behind, increments
-from .tensors import Deviator, trace
+import jfatigue
+from jfatigue.core.compiling import compiled
+from jfatigue.core.errors import InputError
+from jfatigue.core.numerics import Real, fresh, in_float64, is_traced, require
+from jfatigue.mechanics.checks import check_inputs
+from jfatigue.mechanics.integrate.increment import flow, mean_rate
+from jfatigue.mechanics.integrate.jump import log_total, progress, time_of
+from jfatigue.mechanics.integrate.routes import jump, normalised
+from jfatigue.mechanics.laws import Laws
+from jfatigue.mechanics.life import is_light
+from jfatigue.mechanics.loads.load import Load
+from jfatigue.mechanics.loads.stepping import distance_behind, increments
+from jfatigue.mechanics.material import Material
+from jfatigue.mechanics.surface.depth import local, weakest
+from jfatigue.mechanics.surface.peening import Peening
+from jfatigue.mechanics.tensors import Deviator, trace
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,7 +71,7 @@ class Simulation:
 
     def plot(self, ax: Any = None, *, show: str = "damage") -> Any:
         """Draw the growth of "damage" or the micro "loops", and return the axes."""
-        return from_above("report.methods", "plot_simulation")(self, ax, show)
+        return jfatigue.report.plot_simulation(self, ax, show)
 
     def __repr__(self) -> str:
         return f"Simulation(life={self.life:.6g}, {len(self.passes)} records)"

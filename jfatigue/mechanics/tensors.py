@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .numerics import TINY, Real, array_module
+from jfatigue.core.numerics import TINY, Real, array_module
 
 _ROOT3 = math.sqrt(3)
 # cos(arccos(x) / 3) on [0, 1], to 3e-8, highest power first: far cheaper than the functions.

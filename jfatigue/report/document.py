@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import jinja2
 import numpy as np
 
-from ..display import number
-from . import style
+from jfatigue.core.display import number
+from jfatigue.report.figures import style
 
 Row = Mapping[str, Any]
 

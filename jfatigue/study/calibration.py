@@ -4,17 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..display import number
-from ..files.study_format import LeastSquares
-from ..inference.coupons import Coupons
-from ..inference.point import least_squares
-from ..inference.posterior import Posterior
-from ..report.allowables import why_no_curve
-from ..report.document import Chapter, Table
-from ..report.posterior_figures import grid_for, parameter_unit, plot_check, plot_parameters
-from ..report.sn_figures import plot_sn, plot_tests
-from ..report.style import with_unit
-from .plan import Plan
+from jfatigue.calibration.best_fit import least_squares
+from jfatigue.core.display import number
+from jfatigue.files.study.format import LeastSquares
+from jfatigue.inference.coupons import Coupons
+from jfatigue.prediction.allowables import why_no_curve
+from jfatigue.prediction.posterior import Posterior
+from jfatigue.report.document import Chapter, Table
+from jfatigue.report.figures.posterior import grid_for, parameter_unit, plot_check, plot_parameters
+from jfatigue.report.figures.sn import plot_sn, plot_tests
+from jfatigue.report.figures.style import with_unit
+from jfatigue.study.plan import Plan
 
 MAX_LISTED = 200
 

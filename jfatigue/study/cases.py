@@ -5,19 +5,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..design.reliability import Variability, allowable_load, safe_life
-from ..design.site import crack_site
-from ..display import percent
-from ..errors import InputError, warn
-from ..files.study_format import Design, Prediction, Units
-from ..inference.posterior import Posterior
-from ..inference.predictive import Treatment
-from ..mechanics.loads import Load
-from ..mechanics.peening import Peening
-from ..report.document import Chapter, Table
-from ..report.peening_figures import plot_site
-from ..report.posterior_figures import draw_life, life_curve, life_label, mark_target
-from .plan import Plan
+from jfatigue.core.display import percent
+from jfatigue.core.errors import InputError, warn
+from jfatigue.files.study.format import Design, Prediction, Units
+from jfatigue.mechanics.loads.load import Load
+from jfatigue.mechanics.site import crack_site
+from jfatigue.mechanics.surface.peening import Peening
+from jfatigue.prediction.posterior import Posterior
+from jfatigue.prediction.predictive import Treatment
+from jfatigue.prediction.reliability import Variability, allowable_load, safe_life
+from jfatigue.report.document import Chapter, Table
+from jfatigue.report.figures.peening import plot_site
+from jfatigue.report.figures.posterior import draw_life, life_curve, life_label, mark_target
+from jfatigue.study.plan import Plan
 
 HEADINGS = {
     "load": "Load",

@@ -4,16 +4,16 @@ from typing import Any
 
 import equinox as eqx
 
-from ..design.peening import PeeningDesign, design_peening
-from ..design.reliability import reliability
-from ..display import number, percent
-from ..files.study_format import Design, Units
-from ..inference.posterior import Posterior
-from ..mechanics.peening import Peening
-from ..report.document import Chapter, Table
-from ..report.peening_figures import plot_design, plot_frontier
-from . import cases
-from .plan import Plan
+from jfatigue.core.display import number, percent
+from jfatigue.design.peening import PeeningDesign, design_peening
+from jfatigue.files.study.format import Design, Units
+from jfatigue.mechanics.surface.peening import Peening
+from jfatigue.prediction.posterior import Posterior
+from jfatigue.prediction.reliability import reliability
+from jfatigue.report.document import Chapter, Table
+from jfatigue.report.figures.peening import plot_design, plot_frontier
+from jfatigue.study import cases
+from jfatigue.study.plan import Plan
 
 
 def design_chapter(plan: Plan, spec: Design, posterior: Posterior) -> Chapter:

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ..display import percent
-from ..inference.posterior import Posterior
-from ..report.allowables import MARKS, Basis, allowables, why_no_curve
-from ..report.document import Chapter, Marked, Table, cell
-from ..report.posterior_figures import limit_amplitudes, plot_limit, unpeened_series
-from ..report.series import MAX_SERIES, tested_series
-from ..report.sn_figures import plot_haigh
-from ..report.style import with_unit
+from jfatigue.core.display import percent
+from jfatigue.prediction.allowables import MARKS, Basis, allowables, why_no_curve
+from jfatigue.prediction.posterior import Posterior
+from jfatigue.prediction.series import MAX_SERIES, tested_series
+from jfatigue.report.document import Chapter, Marked, Table, cell
+from jfatigue.report.figures.posterior import limit_amplitudes, plot_limit, unpeened_series
+from jfatigue.report.figures.sn import plot_haigh
+from jfatigue.report.figures.style import with_unit
 
 Row = dict[str, Any]
 SIGNS = dict(zip(MARKS, "EPY", strict=True))

@@ -6,20 +6,21 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from ..files.atomic import atomic_directory
-from ..files.coupons import read_coupon_table, table_coupons
-from ..files.study_file import digest
-from ..inference.coupons import Coupons
-from ..inference.fit import MODELS, compare, fit
-from ..inference.posterior import Posterior, probability
-from ..mechanics.loads import Cycle
-from ..mechanics.numerics import require
-from ..report.allowables import bases, write_csv
-from ..report.document import Chapter, Report, Table
-from .calibration import calibration_chapter, tests_chapter
-from .design_curves import allowables_chapter, limit_chapter
-from .output import gathering, make_report, raise_warnings, write_folder
+from jfatigue.calibration.fit import MODELS, compare, fit
+from jfatigue.core.errors import InputError
+from jfatigue.core.numerics import require
+from jfatigue.files.atomic import atomic_directory
+from jfatigue.files.coupons import read_coupon_table, table_coupons
+from jfatigue.files.study.reading import digest
+from jfatigue.inference.coupons import Coupons
+from jfatigue.mechanics.loads.load import Cycle
+from jfatigue.prediction.allowables import bases
+from jfatigue.prediction.posterior import Posterior, probability
+from jfatigue.report.allowables import write_csv
+from jfatigue.report.document import Chapter, Report, Table
+from jfatigue.study.calibration import calibration_chapter, tests_chapter
+from jfatigue.study.design_curves import allowables_chapter, limit_chapter
+from jfatigue.study.output import gathering, make_report, raise_warnings, write_folder
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..errors import FatigueWarning, warn
-from ..files.results import write_results
-from ..inference.calibrate import versions
-from ..inference.posterior import Posterior
-from ..report.document import Chapter, Report
+from jfatigue.calibration.calibrate import versions
+from jfatigue.core.errors import FatigueWarning, warn
+from jfatigue.files.stored.results import write_results
+from jfatigue.prediction.posterior import Posterior
+from jfatigue.report.document import Chapter, Report
 
 
 @contextmanager

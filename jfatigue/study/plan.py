@@ -7,32 +7,37 @@ from typing import Any
 
 import numpy as np
 
-from ..design.reliability import Variability
-from ..errors import warn
-from ..files import study_format as keys
-from ..files.posterior import load_posterior
-from ..files.study_file import StudyFile
-from ..files.study_inputs import (
+from jfatigue.calibration.calibrate import calibrate, check_parameters
+from jfatigue.calibration.fit import fit
+from jfatigue.core.errors import warn
+from jfatigue.core.numerics import require
+from jfatigue.files.stored.posterior import load_posterior
+from jfatigue.files.study import format as keys
+from jfatigue.files.study.inputs import (
     make_coupons,
     make_loads,
     make_peening,
     named_load,
     need_length_unit,
 )
-from ..files.study_priors import check_parameter_names, check_values, make_material, make_prior
-from ..inference.calibrate import calibrate, check_parameters
-from ..inference.coupons import Coupons
-from ..inference.fit import fit
-from ..inference.likelihood import strain_name
-from ..inference.model import TwoScale, as_model
-from ..inference.posterior import Posterior
-from ..inference.predictive import Treatment
-from ..inference.propagate import DESIGN_INPUTS, MAX_SAMPLES, distributions
-from ..mechanics.cautions import check_load
-from ..mechanics.loads import Cycle, Load
-from ..mechanics.material import Material
-from ..mechanics.numerics import require
-from ..mechanics.peening import Peening
+from jfatigue.files.study.priors import (
+    check_parameter_names,
+    check_values,
+    make_material,
+    make_prior,
+)
+from jfatigue.files.study.reading import StudyFile
+from jfatigue.inference.coupons import Coupons
+from jfatigue.inference.likelihood import strain_name
+from jfatigue.mechanics.checks import check_load
+from jfatigue.mechanics.loads.load import Cycle, Load
+from jfatigue.mechanics.material import Material
+from jfatigue.mechanics.surface.peening import Peening
+from jfatigue.models.model import TwoScale, as_model
+from jfatigue.prediction.posterior import Posterior
+from jfatigue.prediction.predictive import Treatment
+from jfatigue.prediction.reliability import Variability
+from jfatigue.sensitivity.propagate import DESIGN_INPUTS, MAX_SAMPLES, distributions
 
 STAGES = ("sensitivity", "calibration", "least_squares", "prediction", "design")
 

@@ -1,11 +1,11 @@
 """The prediction stage: life under each load, as the part is or with a known peening."""
 
-from ..display import percent
-from ..files.study_format import Prediction
-from ..inference.posterior import Posterior
-from ..report.document import Chapter, cell
-from . import cases
-from .plan import Plan
+from jfatigue.core.display import percent
+from jfatigue.files.study.format import Prediction
+from jfatigue.prediction.posterior import Posterior
+from jfatigue.report.document import Chapter, cell
+from jfatigue.study import cases
+from jfatigue.study.plan import Plan
 
 
 def prediction_chapter(plan: Plan, spec: Prediction, posterior: Posterior) -> Chapter:

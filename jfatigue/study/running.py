@@ -5,17 +5,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ..files.atomic import atomic_directory
-from ..files.results import load_results
-from ..files.study_file import StudyFile, read_study
-from ..inference.posterior import Posterior
-from ..report.document import Chapter, Report
-from .calibration import calibration_chapter, least_squares_chapter, tests_chapter
-from .design import design_chapter
-from .output import gathering, make_report, raise_warnings, write_folder
-from .plan import Plan, make_plan
-from .prediction import prediction_chapter
-from .sensitivity import sensitivity_chapter
+from jfatigue.files.atomic import atomic_directory
+from jfatigue.files.stored.results import load_results
+from jfatigue.files.study.reading import StudyFile, read_study
+from jfatigue.prediction.posterior import Posterior
+from jfatigue.report.document import Chapter, Report
+from jfatigue.study.calibration import calibration_chapter, least_squares_chapter, tests_chapter
+from jfatigue.study.design import design_chapter
+from jfatigue.study.output import gathering, make_report, raise_warnings, write_folder
+from jfatigue.study.plan import Plan, make_plan
+from jfatigue.study.prediction import prediction_chapter
+from jfatigue.study.sensitivity import sensitivity_chapter
 
 
 def run_study(path: str | os.PathLike[str], out: str | os.PathLike[str]) -> dict[str, Any]:

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from ..files.study_format import Sensitivity
-from ..inference.propagate import Propagation, propagate
-from ..inference.sobol import SobolIndices, sobol
-from ..mechanics.loads import Cycle
-from ..report.document import Chapter, Table
-from ..report.posterior_figures import grid_for
-from ..report.sensitivity_figures import plot_propagation, plot_sobol
-from .plan import Plan
+from jfatigue.files.study.format import Sensitivity
+from jfatigue.mechanics.loads.load import Cycle
+from jfatigue.report.document import Chapter, Table
+from jfatigue.report.figures.posterior import grid_for
+from jfatigue.report.figures.sensitivity import plot_propagation, plot_sobol
+from jfatigue.sensitivity.propagate import Propagation, propagate
+from jfatigue.sensitivity.sobol import SobolIndices, sobol
+from jfatigue.study.plan import Plan
 
 FROZEN_SAMPLES = 2000
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from numbers import Integral
 from pathlib import Path
 
-from jfatigue.errors import InputError
+from jfatigue.core.errors import InputError
 from jfatigue.files.fe.results import Field, Results
 
 _STRESS = re.compile(r"s|sig|sigma|.*stress.*|cauchy|(s|sigma)[_ -].*", re.I)

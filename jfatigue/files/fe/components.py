@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from jfatigue.design.mesh import COMPONENTS, Floats
-from jfatigue.errors import InputError
+from jfatigue.core.errors import InputError
+from jfatigue.mesh.mesh import COMPONENTS, Floats
 
 TENSOR = ("xx", "xy", "xz", "yx", "yy", "yz", "zx", "zy", "zz")
 

@@ -8,9 +8,9 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from jfatigue.design.mesh import CellBlock, Floats, Ints
-from jfatigue.errors import InputError, warn
+from jfatigue.core.errors import InputError, warn
 from jfatigue.files.fe.results import Field, Results, check_nodes, places
+from jfatigue.mesh.mesh import CellBlock, Floats, Ints
 
 # The .frd lists the midside nodes of upright edges before those of the top face; meshio, after.
 _CELLS = {

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from jfatigue.design.mesh import Ints, Mask
-from jfatigue.errors import InputError, warn
+from jfatigue.core.errors import InputError, warn
 from jfatigue.files.fe.results import MAX_NODES
+from jfatigue.mesh.mesh import Ints, Mask
 
 
 def read_node_sets(path: Path, node_ids: Ints) -> dict[str, Mask]:

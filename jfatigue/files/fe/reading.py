@@ -8,9 +8,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from jfatigue.design.mesh import CellBlock, Floats, Mesh
-from jfatigue.errors import InputError, warn
-from jfatigue.files import units
+from jfatigue.core import units
+from jfatigue.core.errors import InputError, warn
 from jfatigue.files.fe.cases import chosen_fields
 from jfatigue.files.fe.components import given_order, in_order
 from jfatigue.files.fe.frd import read_frd
@@ -18,6 +17,7 @@ from jfatigue.files.fe.node_sets import read_node_sets
 from jfatigue.files.fe.results import MAX_BYTES, Results
 from jfatigue.files.fe.tabular import SUFFIXES, Columns, read_tabular
 from jfatigue.files.fe.through_meshio import read_through_meshio
+from jfatigue.mesh.mesh import CellBlock, Floats, Mesh
 
 PathLike: TypeAlias = str | os.PathLike[str]
 

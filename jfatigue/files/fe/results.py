@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from jfatigue.design.mesh import CellBlock, Floats, Ints, Mask
-from jfatigue.errors import InputError
+from jfatigue.core.errors import InputError
+from jfatigue.mesh.mesh import CellBlock, Floats, Ints, Mask
 
 MAX_BYTES = 2_000_000_000
 MAX_NODES = 5_000_000

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from jfatigue.design.mesh import COMPONENTS, Floats, Ints
-from jfatigue.errors import InputError, warn
+from jfatigue.core.errors import InputError, warn
+from jfatigue.core.units import length_unit
 from jfatigue.files.fe.components import group_by_quantity
 from jfatigue.files.fe.results import Field, Results, places
 from jfatigue.files.tables import Column, Table, read_table
 from jfatigue.files.tables.cells import column_option
 from jfatigue.files.tables.headings import stress_units
-from jfatigue.files.units import length_unit
+from jfatigue.mesh.mesh import COMPONENTS, Floats, Ints
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 Columns = Mapping[str, str | int]

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from jfatigue.design.mesh import CellBlock, Floats, Ints, Mask
-from jfatigue.errors import InputError, warn
+from jfatigue.core.errors import InputError, warn
 from jfatigue.files.fe.components import TENSOR, group_by_quantity
 from jfatigue.files.fe.raw_vtu import inlined
 from jfatigue.files.fe.results import SET_PREFIX, Field, Results, check_nodes
 from jfatigue.files.fe.xml_headers import Headers, read_headers
+from jfatigue.mesh.mesh import CellBlock, Floats, Ints, Mask
 
 
 def read_through_meshio(path: Path) -> Results:

@@ -9,10 +9,10 @@ from xml.sax.saxutils import quoteattr
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jfatigue.design.mesh import COMPONENTS, CellBlock, Mesh
-from jfatigue.errors import InputError
+from jfatigue.core.errors import InputError
 from jfatigue.files.atomic import atomic_file
 from jfatigue.files.fe.results import SET_PREFIX
+from jfatigue.mesh.mesh import COMPONENTS, CellBlock, Mesh
 
 _VTK_TYPES = {"vertex": 1, "line": 3, "triangle": 5, "polygon": 7, "quad": 9, "tetra": 10}
 _VTK_TYPES |= {"hexahedron": 12, "wedge": 13, "pyramid": 14, "line3": 21, "triangle6": 22}

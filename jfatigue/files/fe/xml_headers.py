@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from xml.parsers import expat
 
-from jfatigue.errors import InputError
+from jfatigue.core.errors import InputError
 from jfatigue.files.fe.results import check_nodes
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jfatigue.errors import InputError
+from jfatigue.core.errors import InputError
 from jfatigue.files.tables.cells import option
 from jfatigue.files.tables.decoding import read_start
 

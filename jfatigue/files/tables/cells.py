@@ -4,7 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from jfatigue.errors import InputError
+from jfatigue.core.errors import InputError
 
 MAX_BYTES = 20_000_000
 MAX_ROWS = 100_000

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from jfatigue.errors import InputError
+from jfatigue.core.errors import InputError
 from jfatigue.files.tables.headings import stress_units, words
 
 COMPONENTS = ("xx", "yy", "zz", "xy", "yz", "zx")

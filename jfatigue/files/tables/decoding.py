@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from jfatigue.errors import InputError
+from jfatigue.core.errors import InputError
 from jfatigue.files.tables.cells import option
 
 _MARKS = (

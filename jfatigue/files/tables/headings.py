@@ -6,9 +6,9 @@ have none.
 
 import re
 
+from jfatigue.core.units import known_stress_unit
 from jfatigue.files.tables.cells import fold
 from jfatigue.files.tables.table import Column
-from jfatigue.files.units import known_stress_unit
 
 _GREEK = {"σ": " sigma ", "τ": " tau ", "δ": " delta ", "∆": " delta ", "φ": " phi ", "°": " deg "}
 _UNIT = re.compile(r"(?<![a-z])[a-z]+(?: ?/ ?[a-z]+ ?(?:\^|\*\*)?2| ?mm\^?-2)?(?![a-z])", re.I)

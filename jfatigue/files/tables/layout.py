@@ -5,12 +5,12 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from jfatigue.errors import InputError, warn
+from jfatigue.core.errors import InputError, warn
+from jfatigue.core.units import known_stress_unit
 from jfatigue.files.tables.cells import Grid, Row, fold, show
 from jfatigue.files.tables.numbers import is_number, marks_shown, parse
 from jfatigue.files.tables.splitting import GAPS, SPACES, split_heading
 from jfatigue.files.tables.table import Column, Table
-from jfatigue.files.units import known_stress_unit
 
 _UNIT = re.compile(r"[(\[].*[)\]]|[-/%°1]|-+|k?n|[mμ]?m|k?hz|m?s|sec|deg|rad|°c|\w*cycles|x? ?10.*")
 _SAMPLE = 2000

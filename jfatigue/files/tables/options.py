@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any, TypedDict
 
-from jfatigue.errors import InputError
+from jfatigue.core.errors import InputError
 from jfatigue.files.tables.cells import option
 
 

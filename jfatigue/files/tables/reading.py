@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from jfatigue.errors import InputError
+from jfatigue.core.errors import InputError
 from jfatigue.files.tables.cells import MAX_BYTES, Grid, option
 from jfatigue.files.tables.decoding import decode, read_start
 from jfatigue.files.tables.layout import find_table, finish

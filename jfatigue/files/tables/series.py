@@ -12,7 +12,7 @@ from typing import Any, NoReturn, TextIO
 import numpy as np
 from numpy.typing import NDArray
 
-from jfatigue.errors import InputError
+from jfatigue.core.errors import InputError
 from jfatigue.files.tables.cells import Row
 from jfatigue.files.tables.decoding import decode, marked_encoding, read_start
 from jfatigue.files.tables.layout import find_table

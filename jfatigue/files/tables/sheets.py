@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from jfatigue.errors import InputError
+from jfatigue.core.errors import InputError
 from jfatigue.files.tables.cells import MAX_BYTES, Cell, Grid, Row, check_size, clean
 
 _MAX_UNPACKED = 5 * MAX_BYTES

@@ -5,10 +5,10 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 
-from jfatigue.errors import InputError
+from jfatigue.core.errors import InputError
+from jfatigue.core.units import known_stress_unit
 from jfatigue.files.tables.cells import Grid, Row, check_size, clean
 from jfatigue.files.tables.numbers import is_number
-from jfatigue.files.units import known_stress_unit
 
 SPACES, GAPS = " ", "  "
 """Separators of spaced text: any white space, or two spaces and more."""

@@ -6,12 +6,12 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
-from jfatigue.errors import warn
+from jfatigue.core.errors import warn
+from jfatigue.core.units import known_stress_unit, stress_factor
 from jfatigue.files.tables.cells import column_option, option, show
 from jfatigue.files.tables.headings import full_heading, role_of, stress_units, words
 from jfatigue.files.tables.roles import Roles
 from jfatigue.files.tables.table import Column, Table
-from jfatigue.files.units import known_stress_unit, stress_factor
 
 Array = NDArray[np.float64]
 

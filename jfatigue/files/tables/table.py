@@ -7,7 +7,7 @@ from typing import NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from jfatigue.errors import InputError
+from jfatigue.core.errors import InputError
 from jfatigue.files.tables.cells import Cell, Row, clean, fold, option, show
 from jfatigue.files.tables.numbers import is_ambiguous, is_missing, marks_shown, parse
 

@@ -1,0 +1,1 @@
+"""From tests to a posterior or to best values, and the comparison of models."""

@@ -1,0 +1,273 @@
+"""Bayesian calibration: from tests and priors to a posterior, by SMC or NUTS."""
+
+from collections.abc import Callable, Mapping
+from importlib.metadata import version
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from jfatigue._version import __version__
+from jfatigue.core import progress
+from jfatigue.core.errors import InputError, warn
+from jfatigue.core.numerics import Real, require
+from jfatigue.inference import diagnostics as review
+from jfatigue.inference.coupons import Coupons, check_coupons
+from jfatigue.inference.default_priors import scatter_prior
+from jfatigue.inference.likelihood import arrange, strain_name
+from jfatigue.inference.samplers.reparameterisation import Charted
+from jfatigue.inference.samplers.smc import exchange, tempered_smc
+from jfatigue.inference.target import Prior, Target, bounds, split_priors
+from jfatigue.mechanics.checks import stress_cautions
+from jfatigue.mechanics.material import RANGES, Material, check_range
+from jfatigue.models.model import Model, TwoScale, as_model, with_fixed
+from jfatigue.models.scatter import check_family
+from jfatigue.models.surrogate.surrogate import Surrogate
+from jfatigue.prediction.curves import share_below
+from jfatigue.prediction.emulation import emulated_coupons
+from jfatigue.prediction.posterior import Posterior, median_material
+from jfatigue.prediction.predictive import Draws
+from jfatigue.prediction.validity import Tested
+
+MAX_DRAWS = 1_000_000
+PILOT = 1000
+PARTICLES_A_PARAMETER = 60
+"""With fewer, SMC could not fit its proposals. Any beyond the draws asked for are dropped."""
+EXCHANGES = 3
+
+
+class Sampling(NamedTuple):
+    """The choices that `calibrate` and `fit` share."""
+
+    errors: str
+    method: str
+    draws: int
+    chains: int | None
+    seed: int
+    surrogate: bool | Surrogate
+
+
+class Sampled(NamedTuple):
+    """Coordinates (chain, draw, parameter), and what the sampler has to report."""
+
+    u: np.ndarray
+    log_evidence: float | None
+    diagnostics: dict[str, Any]
+
+
+def calibrate(
+    coupons: Coupons,
+    material: Material | Model | Callable[..., Real] | str,
+    priors: Mapping[str, Any],
+    scatter: Any = None,
+    *,
+    limit_scatter: Any = None,
+    errors: str = "lognormal",
+    method: str = "smc",
+    draws: int = 4000,
+    chains: int | None = None,
+    seed: int = 0,
+    surrogate: bool | Surrogate = False,
+) -> Posterior:
+    """Infer parameters from tests. Run-outs count as lives of at least their length.
+
+    Args:
+        coupons: The tests.
+        material: It supplies the parameters that have no prior. Or any other model of life.
+        priors: A NumPyro distribution for each parameter to infer, or a number to fix it. The
+            peening strain of a treatment is the parameter `"strain[its name]"`.
+        scatter: The standard deviation of ln N, or a prior for it. By default a weak prior.
+        limit_scatter: The same for ln of the fatigue limit, from specimen to specimen. By default
+            all specimens share one limit.
+        errors: "lognormal" or "weibull" lives; or "additive", with `scatter` in cycles.
+        method: "smc", which gives the evidence and copes with several modes, or "nuts".
+        draws: How many draws to keep, over all chains.
+        chains: Independent runs, which check one another: by default 2 of SMC, or 4 of NUTS.
+        seed: The same seed gives the same draws.
+        surrogate: True to sample on an emulator of each dear load, or a `Surrogate` to use for its
+            own load. The draws are then corrected against the exact model.
+    """
+    check_coupons(coupons)
+    require(isinstance(priors, Mapping), "priors must be a dict: {name: NumPyro distribution}.")
+    require(
+        scatter is not None or errors != "additive" or "scatter" in priors,
+        'errors="additive" needs a scatter, in cycles.',
+    )
+    model, priors = as_model(material), dict(priors)
+    for name, value in (("scatter", scatter), ("limit_scatter", limit_scatter)):
+        if value is not None:
+            require(name not in priors, f"{name} is given twice: as an option, and in priors.")
+            priors[name] = value
+    if "scatter" not in priors and "scatter" not in model.fixed:
+        priors["scatter"] = scatter_prior()
+    check_parameters(model, priors, coupons)
+    free, fixed = split_priors(priors)
+    options = Sampling(errors, method, draws, chains, seed, surrogate)
+    return sample_posterior(coupons, with_fixed(model, fixed), Prior(free), options)
+
+
+def check_parameters(model: Model, priors: Mapping[str, Any], coupons: Coupons) -> None:
+    """Refuse names that mean nothing, and fixed values that are not physical."""
+    others = {"scatter", "limit_scatter", *map(strain_name, coupons.treatment)}
+    model._check_names(set(priors) - others)
+    if "limit_scatter" in priors and model._limit is None:
+        raise InputError("This model has no fatigue limit to scatter: see Model(limit=...).")
+    free, fixed = split_priors(priors)
+    for name in ("scatter", "limit_scatter"):
+        require(fixed.get(name, 1) > 0, f"{name} must be above zero.")
+        require(name not in free or bounds(free[name])[0] >= 0, f"{name} needs a positive prior.")
+    if isinstance(model, TwoScale):
+        for name in RANGES.keys() & fixed.keys():
+            check_range(name, fixed[name])
+
+
+def sample_posterior(
+    coupons: Coupons, model: Model, prior: Prior, options: Sampling, notes: tuple[str, ...] = ()
+) -> Posterior:
+    """Sample, review the result, and raise its warnings."""
+    chains = _check_sampling(prior, options)
+    rng = np.random.default_rng(options.seed)
+    before = prior.values(prior.sample(rng, options.draws // chains * chains))
+    random_limit = "limit_scatter" in {*before, *model.fixed}
+    require(
+        not random_limit or options.errors != "additive", "Additive errors take no limit_scatter."
+    )
+
+    def target_for(tests: Coupons) -> Target:
+        return Target(prior, arrange(tests, model, options.errors, before)[0])
+
+    used, found = emulated_coupons(coupons, Draws(model, options.errors, before), options.surrogate)
+    sampler = _by_smc if options.method == "smc" else _by_nuts
+    with progress.bar(f"Calibrating the {model.name} model", 1.0) as bar:
+        sampled = sampler(target_for(used), rng, (chains, options.draws // chains), bar.update)
+    if used is not coupons:
+        sampled, failed = _corrected(sampled, target_for(used), target_for(coupons), rng)
+        found += failed
+
+    samples = prior.values(sampled.u.reshape(-1, sampled.u.shape[-1]))
+    draws = Draws(model, options.errors, samples)
+    diagnostics = review.convergence({k: x.reshape(chains, -1) for k, x in samples.items()})
+    diagnostics |= sampled.diagnostics
+    unknown = review.unidentified(prior.names, samples, before, coupons)
+    found += review.convergence_warnings(diagnostics)
+    found += review.prior_warnings(prior.distributions, samples, before)
+    found += review.data_warnings(coupons, unknown, random_limit)
+    found += review.misfit_warnings(coupons, share_below(draws.thinned(256), used))
+    if isinstance(model, TwoScale):
+        found += stress_cautions(median_material(draws), coupons._outline.peak, "A test's stress")
+    record = {"method": options.method, "seed": int(options.seed), "chains": chains}
+    record |= {"priors": {k: _describe(p, before[k]) for k, p in prior.distributions.items()}}
+    record |= {"versions": versions()}
+    warnings = (*notes, *found)
+    for message in warnings:
+        warn(message)
+    return Posterior(
+        draws,
+        Tested.of(coupons),
+        record,
+        sampled.log_evidence,
+        diagnostics,
+        tuple(unknown),
+        warnings,
+        coupons.unit,
+    )
+
+
+def versions() -> dict[str, str]:
+    """The versions on which a result's last digits depend."""
+    names = ("jax", "jaxlib", "numpy", "scipy", "numpyro", "blackjax", "optax", "SALib")
+    return {"jfatigue": __version__} | {name: version(name) for name in names}
+
+
+def _check_sampling(prior: Prior, options: Sampling) -> int:
+    """Refuse impossible choices, and give the number of chains."""
+    check_family(options.errors)
+    require(bool(prior.distributions), "Nothing to calibrate: give at least one parameter a prior.")
+    require(
+        options.method in ("smc", "nuts"), f'method is "smc" or "nuts", not {options.method!r}.'
+    )
+    chains = options.chains if options.chains is not None else {"smc": 2, "nuts": 4}[options.method]
+    for name, value in (("chains", chains), ("draws", options.draws), ("seed", options.seed)):
+        require(isinstance(value, int | np.integer) and value >= 0, f"{name} must be 0, 1, 2 ...")
+    require(
+        chains >= 1 and 50 * chains <= options.draws <= MAX_DRAWS,
+        f"There must be a chain or more, 50 draws or more for each, and at most {MAX_DRAWS:,}.",
+    )
+    return int(chains)
+
+
+def _by_smc(
+    target: Target, rng: np.random.Generator, shape: tuple[int, int], advance: Any
+) -> Sampled:
+    chains, kept = shape
+    n = max(kept, PARTICLES_A_PARAMETER * len(target.prior.names))
+    charted = Charted(target)
+    runs = [
+        tempered_smc(charted.evaluate, charted.sample, rng, n, lambda x: advance(x / chains))
+        for _ in range(chains)
+    ]
+    for _ in range(EXCHANGES * (chains > 1)):
+        u = np.stack([charted.back(run.particles.u) for run in runs])
+        found = review.convergence(
+            dict(zip(target.prior.names, np.moveaxis(u, -1, 0), strict=True))
+        )
+        if min(found["ess"].values(), default=0) > chains * n / 3:
+            break
+        runs = exchange(charted.evaluate, rng, runs)
+    evidences = np.array([run.log_evidence for run in runs])
+    between = evidences.var(ddof=1) if chains > 1 else 0.0
+    within = np.mean([run.evidence_variance for run in runs])
+    diagnostics = {
+        "log_evidence_error": float(np.sqrt(max(between, within) / chains)),
+        "stages": max(run.stages for run in runs),
+        "evaluations": sum(run.evaluations for run in runs),
+        "undefined_prior": float(np.mean([run.undefined for run in runs])),
+    }
+    log_evidence = float(logsumexp(evidences) - np.log(chains))
+    u = np.stack([charted.back(run.particles.u[np.arange(kept) * n // kept]) for run in runs])
+    return Sampled(u, log_evidence, diagnostics)
+
+
+def _by_nuts(
+    target: Target, rng: np.random.Generator, shape: tuple[int, int], advance: Any
+) -> Sampled:
+    from jfatigue.inference.samplers.nuts import nuts
+
+    charted = Charted(target)
+    pilot = tempered_smc(charted.evaluate, charted.sample, rng, PILOT, lambda x: advance(x / 5))
+    u, diverged = nuts(
+        target, charted.back(pilot.particles.u), rng, shape, lambda x: advance(0.8 * x)
+    )
+    return Sampled(
+        u, None, {"divergences": int(diverged.sum()), "undefined_prior": pilot.undefined}
+    )
+
+
+def _corrected(
+    sampled: Sampled, emulated: Target, exact: Target, rng: np.random.Generator
+) -> tuple[Sampled, list[str]]:
+    """Reweight draws from a surrogate by the exact likelihood, and resample each chain."""
+    chains, n, d = sampled.u.shape
+    u = sampled.u.reshape(-1, d)
+    log_weights = np.nan_to_num(exact.evaluate(u)[1] - emulated.evaluate(u)[1], nan=-1e300)
+    log_weights = np.maximum(log_weights, -1e300).reshape(chains, n)
+    weights = np.exp(log_weights - logsumexp(log_weights, axis=1, keepdims=True))
+    share = float(np.mean(1 / (n * (weights**2).sum(axis=1))))
+    steps = (np.arange(n) + rng.random()) / n
+    picks = [np.searchsorted(np.cumsum(w)[:-1], steps) for w in weights]
+    evidence = sampled.log_evidence
+    if evidence is not None:
+        evidence += float(logsumexp(log_weights) - np.log(log_weights.size))
+    failed = [
+        f"The correction against the exact model failed: only {share:.0%} of the surrogate's draws "
+        "still count. Narrow the priors, or calibrate without a surrogate."
+    ] * (share < 0.5)
+    resampled = np.stack([chain[pick] for chain, pick in zip(sampled.u, picks, strict=True)])
+    return Sampled(resampled, evidence, sampled.diagnostics | {"correction_ess": share}), failed
+
+
+def _describe(prior: Any, draws: np.ndarray) -> dict[str, Any]:
+    """A prior in a form that can be stored: its family, support and percentiles."""
+    support = [end if np.isfinite(end) else None for end in bounds(prior)]
+    percentiles = np.quantile(draws, np.linspace(0.01, 0.99, 99)).tolist()
+    return {"family": type(prior).__name__, "support": support, "percentiles": percentiles}

@@ -1,0 +1,1 @@
+"""What every layer uses: errors, coded warnings, units, array types, batching and display."""

@@ -1,0 +1,28 @@
+"""The one error and the one warning that jfatigue raises."""
+
+from typing import Literal
+
+Severity = Literal["critical", "caution", "note"]
+UNCLASSIFIED = "unclassified"
+"""The code of a warning that came without one, such as an unknown text in an old stored file."""
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the cause and the remedy."""
+
+
+class FatigueWarning(UserWarning):
+    """A result that needs an engineer's judgement before it is used.
+
+    The wording of a warning may change between releases. Its code does not.
+    """
+
+    @property
+    def code(self) -> str:
+        """The stable name of the cause, such as "above-yield"."""
+        return getattr(self.args[0] if self.args else None, "code", UNCLASSIFIED)
+
+    @property
+    def severity(self) -> Severity:
+        """How grave the cause is: "critical", "caution" or "note"."""
+        return getattr(self.args[0] if self.args else None, "severity", "caution")

@@ -1,0 +1,55 @@
+"""Stored surrogates."""
+
+import os
+
+import numpy as np
+import xarray as xr
+
+from jfatigue.core.errors import InputError
+from jfatigue.core.numerics import real
+from jfatigue.files.stored.netcdf import read_groups, write_groups
+from jfatigue.models.surrogate.surrogate import VARIABLES, Surrogate
+
+VERSION = 1
+_DIMENSIONS = {
+    "box": ("variable", "end"),
+    "excess": ("end",),
+    "limit_table": ("column", "row"),
+    "normal": ("axis",),
+    "coefficients": ("term", "output"),
+    "outline": ("point", "component"),
+}
+
+
+def save_surrogate(surrogate: Surrogate, path: str | os.PathLike[str]) -> None:
+    """See `Surrogate.save`."""
+    if (
+        surrogate.section is not None
+        or np.any(surrogate.plastic_strain)
+        or np.ndim(surrogate.scale)
+    ):
+        raise InputError("Save the surrogate as it was trained, or scaled by one number.")
+    arrays = {name: (dims, getattr(surrogate, f"_{name}")) for name, dims in _DIMENSIONS.items()}
+    arrays["powers"] = (("term", "variable"), np.array(surrogate._powers, np.int32))
+    details = {
+        "variables": VARIABLES,
+        "origin": surrogate._origin,
+        "error": surrogate.error,
+        "evaluations": surrogate._evaluations,
+        "scale": float(surrogate.scale),
+    }
+    write_groups(path, "surrogate", VERSION, {"surrogate": xr.Dataset(arrays)}, details)
+
+
+def load_surrogate(path: str | os.PathLike[str]) -> Surrogate:
+    """Open a stored surrogate."""
+    with read_groups(path, "surrogate", VERSION) as (groups, details):
+        data = groups["surrogate"]
+        return Surrogate(
+            **{f"_{name}": real(data[name].values, f"{path}: {name}") for name in _DIMENSIONS},
+            _powers=tuple(map(tuple, data["powers"].values.tolist())),
+            _origin=details["origin"],
+            _errors=tuple(details["error"].items()),
+            _evaluations=details["evaluations"],
+            scale=np.float64(details["scale"]),
+        )

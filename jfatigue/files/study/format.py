@@ -1,0 +1,314 @@
+"""The study file, format version 1: its tables, their keys and the values that those may take."""
+
+import difflib
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+
+from jfatigue.core.units import length_unit, stress_unit
+
+VERSION = 1
+
+FAMILIES = {
+    "Uniform": ("low", "high"),
+    "LogUniform": ("low", "high"),
+    "Normal": ("loc", "scale"),
+    "LogNormal": ("loc", "scale"),
+    "TruncatedNormal": ("loc", "scale", "low", "high"),
+    "HalfNormal": ("scale",),
+    "Exponential": ("rate",),
+    "Gamma": ("concentration", "rate"),
+    "Beta": ("concentration1", "concentration0"),
+}
+"""The NumPyro distributions that a file may name, with their arguments."""
+
+
+def nearest(word: str, known: Any, what: str = "key") -> str:
+    """The message for a name that is not known."""
+    folded = {name.lower(): name for name in known}
+    close = difflib.get_close_matches(word.lower(), folded, n=1)
+    advice = f"Did you mean {folded[close[0]]!r}?" if close else f"Use: {', '.join(known)}."
+    return f"there is no {what} {word!r}. {advice if known else 'None is defined.'}"
+
+
+def _fraction(value: float) -> float:
+    if not 0 < value < 1:
+        raise ValueError(f"must be between 0 and 1, not {value:g}. Give 85 % as 0.85.")
+    return value
+
+
+def _rising(ends: list[float]) -> list[float]:
+    if len(ends) != 2 or ends[0] >= ends[1]:
+        raise ValueError(f"must be [low, high], with low below high, not {ends}.")
+    return ends
+
+
+Positive = Annotated[float, Field(gt=0)]
+Fraction = Annotated[float, AfterValidator(_fraction)]
+Range = Annotated[list[float], AfterValidator(_rising)]
+StressUnit = Annotated[str, AfterValidator(stress_unit)]
+LengthUnit = Annotated[str, AfterValidator(length_unit)]
+Names = Annotated[list[str], Field(min_length=1, max_length=20)]
+Tensor = Annotated[list[float], Field(min_length=6, max_length=6)]
+Column = str | int
+
+
+class Keys(BaseModel):
+    """A table that takes no unknown key, and no text for a number."""
+
+    model_config = ConfigDict(strict=True, allow_inf_nan=False, frozen=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        for key in given if isinstance(given, dict) else ():
+            if key not in cls.model_fields:
+                raise ValueError(nearest(key, cls.model_fields))
+        return given
+
+    def given(self, *without: str) -> dict[str, Any]:
+        """The keys that have a value, but for some."""
+        return {key: value for key, value in self if value is not None and key not in without}
+
+
+class Distribution(Keys):
+    """One of the `FAMILIES`."""
+
+    family: str
+    low: float | None = None
+    high: float | None = None
+    loc: float | None = None
+    scale: Positive | None = None
+    rate: Positive | None = None
+    concentration: Positive | None = None
+    concentration1: Positive | None = None
+    concentration0: Positive | None = None
+
+    @model_validator(mode="after")
+    def _suits_family(self) -> Self:
+        if self.family not in FAMILIES:
+            raise ValueError(nearest(self.family, FAMILIES, "family"))
+        if set(self.given("family")) != set(FAMILIES[self.family]):
+            raise ValueError(f"{self.family} takes {', '.join(FAMILIES[self.family])}.")
+        if self.low is not None and self.high is not None:
+            _rising([self.low, self.high])
+            if self.family == "LogUniform" and self.low <= 0:
+                raise ValueError("LogUniform needs a low above zero.")
+        return self
+
+
+Uncertain = Range | Distribution
+Prior = float | Range | Distribution
+
+
+class Units(Keys):
+    stress: StressUnit
+    length: LengthUnit | None = None
+
+
+class TextFile(Keys):
+    file: str
+    unit: StressUnit | None = None
+    sheet: Column | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+
+class CouponFile(TextFile):
+    notch_factor: Positive = 1.0
+    R: float | None = None
+    mean: float | None = None
+    stress: str | None = None
+    columns: dict[str, Column] | None = None
+    where: dict[str, Any] | None = None
+    rows: str | None = None
+    runout_flag: Any = None
+    runout_limit: float | str | None = None
+    cycles_scale: float | None = None
+    treatment: Column | None = None
+
+
+class DepthFile(TextFile):
+    length_unit: LengthUnit | None = None
+    columns: Annotated[list[Column], Field(min_length=2, max_length=2)] | None = None
+
+
+class Section(Keys):
+    kind: Literal["uniform", "bending", "notch", "table"]
+    thickness: Positive
+    radius: Positive | None = None
+    kt: float | None = None
+    bending: bool | None = None
+    depth: list[float] | None = None
+    stress: list[float] | None = None
+
+    @model_validator(mode="after")
+    def _suits_kind(self) -> Self:
+        needed = {"notch": {"radius", "kt"}, "table": {"depth", "stress"}}.get(self.kind, set())
+        allowed = needed | ({"bending"} if self.kind == "notch" else set())
+        if not needed <= set(self.given("kind", "thickness")) <= allowed:
+            keys = ", ".join(["thickness", *sorted(allowed)])
+            raise ValueError(f"a section of kind {self.kind!r} takes {keys}.")
+        return self
+
+
+class AnyLoad(Keys):
+    notch_factor: Positive | None = None
+    section: Section | None = None
+
+    @model_validator(mode="after")
+    def _says_where(self) -> Self:
+        if self.section and self.section.kind == "notch" and self.notch_factor is None:
+            raise ValueError(
+                "with a notch section, give notch_factor: kt if the stress is nominal, or 1 if it "
+                "is already that at the notch root."
+            )
+        return self
+
+
+class Uniaxial(AnyLoad):
+    kind: Literal["uniaxial"]
+    max_stress: float | None = None
+    R: float | None = None
+    amplitude: float | None = None
+    mean: float | None = None
+
+
+class TensionTorsion(AnyLoad):
+    kind: Literal["tension-torsion"]
+    amplitude: float
+    shear_amplitude: float
+    phase_deg: float = 0.0
+    mean: float = 0.0
+    shear_mean: float = 0.0
+
+
+class History(AnyLoad, TextFile):
+    kind: Literal["history"]
+    components: list[str] | None = None
+    columns: list[Column] | None = None
+    variable: str | None = None
+
+
+class Block(Keys):
+    load: str
+    count: Annotated[int, Field(gt=0)]
+
+
+class Blocks(AnyLoad):
+    kind: Literal["blocks"]
+    blocks: Annotated[list[Block], Field(min_length=1)]
+
+
+class Superposed(AnyLoad, TextFile):
+    kind: Literal["superposed"]
+    unit_stress: Annotated[list[Tensor], Field(min_length=1)]
+    columns: list[Column] | None = None
+    variable: str | None = None
+
+
+LOAD_KINDS = ("uniaxial", "tension-torsion", "history", "blocks", "superposed")
+Load = Annotated[
+    Uniaxial | TensionTorsion | History | Blocks | Superposed, Field(discriminator="kind")
+]
+
+
+class Sensitivity(Keys):
+    load: str
+    inputs: Annotated[dict[str, Uncertain], Field(min_length=1)]
+    samples: Annotated[int, Field(ge=16, le=2**20)] = 1024
+    output: Literal["log_life", "life"] = "log_life"
+    estimator: Literal["salib", "paper"] = "salib"
+    cap: Positive | None = None
+    frozen: Annotated[list[Names], Field(max_length=5)] = []
+    surrogate: bool = False
+
+
+class Calibration(Keys):
+    default_priors: bool = False
+    model: Literal["two-scale", "random-limit", "basquin"] = "two-scale"
+    priors: dict[str, Prior] = {}
+    strains: dict[str, Prior] = {}
+    scatter: Prior | None = None
+    limit_scatter: Prior | None = None
+    errors: Literal["lognormal", "weibull", "additive"] = "lognormal"
+    method: Literal["smc", "nuts"] = "smc"
+    draws: Annotated[int, Field(ge=200, le=1_000_000)] | None = None
+    untreated: list[str] = []
+    surrogate: bool = False
+
+
+class LeastSquares(Keys):
+    start: Annotated[dict[str, float], Field(min_length=1)]
+    on: Literal["log_life", "life"] = "log_life"
+    bounds: dict[str, Range] = {}
+
+
+class Surface(Keys):
+    shape: Literal["smooth", "hook", "linear", "uniform"] = "smooth"
+    normal: Annotated[list[float], Field(min_length=3, max_length=3)] = [0.0, 0.0, 1.0]
+    sides: Literal[1, 2] = 1
+
+
+class Peening(Surface):
+    strain: float | None = None
+    depth: Positive | None = None
+    measured: DepthFile | None = None
+    treatment: str | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        allowed = {
+            "strain": {"depth", "shape", "normal", "sides"},
+            "measured": {"normal", "sides"},
+            "treatment": set(),
+        }
+        sources = self.model_fields_set & allowed.keys()
+        if len(sources) != 1:
+            raise ValueError("give one of strain, measured and treatment.")
+        for key in sorted(self.model_fields_set - sources - allowed[min(sources)]):
+            raise ValueError(f"{key} does not go with {min(sources)}. Leave it out.")
+        return self
+
+
+class Variability(Keys):
+    load: float = 0.0
+    strain: float = 0.0
+    depth: float = 0.0
+    samples: int = 8192
+
+
+class Prediction(Keys):
+    loads: Names
+    target_cycles: Positive | list[Positive] | None = None
+    reliability: Fraction | None = None
+    peening: Peening | None = None
+
+
+class Design(Surface):
+    loads: Names
+    target_cycles: Positive | list[Positive]
+    reliability: Fraction | Literal["best"]
+    depth: Positive | Range | None = None
+    max_strain: Annotated[float, Field(gt=0, lt=0.05)] | None = None
+    variability: Variability | None = None
+    specimen_scatter: bool = True
+    surrogate: bool = False
+
+
+class Study(Keys):
+    """A whole file."""
+
+    version: int
+    title: str = "Fatigue study"
+    seed: Annotated[int, Field(ge=0)] = 0
+    posterior: str | None = None
+    units: Units
+    material: dict[str, float] = {}
+    coupons: CouponFile | None = None
+    loads: dict[str, Load] = {}
+    sensitivity: Sensitivity | None = None
+    calibration: Calibration | None = None
+    least_squares: LeastSquares | None = None
+    prediction: Prediction | None = None
+    design: Design | None = None

@@ -1,0 +1,1 @@
+"""Tempered sequential Monte Carlo and NUTS. Both see only a log density."""

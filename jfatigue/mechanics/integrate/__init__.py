@@ -1,0 +1,1 @@
+"""The routes from a load to a life, by cycle jumping."""

@@ -1,0 +1,304 @@
+"""Any stress path: the stabilised pass at fixed damage, as a scan over its increments."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax.scipy.special import logsumexp
+
+from jfatigue.core.numerics import TINY, Real, anywhere, fresh, gauss, safe_log
+from jfatigue.mechanics.integrate import memory
+from jfatigue.mechanics.integrate.increment import Flow, flow, mean_rate
+from jfatigue.mechanics.integrate.jump import (
+    Jump,
+    Order,
+    adapted_nodes,
+    damage_at,
+    overstress_spread,
+)
+from jfatigue.mechanics.integrate.shakedown import smallest_ball
+from jfatigue.mechanics.laws import Laws
+from jfatigue.mechanics.loads.counting import size
+from jfatigue.mechanics.loads.load import Path
+from jfatigue.mechanics.loads.stepping import Grid
+from jfatigue.mechanics.material import Material
+from jfatigue.mechanics.tensors import Deviator, trace
+
+LONG = 4096
+MAX_PASSES = 200
+DRIFT = 1e-4
+"""A pass is stable once it ends this close to its start, relative to the slip within it."""
+
+
+class Course(NamedTuple):
+    """The corners of a pass, as five deviator components and the trace, and its increments."""
+
+    corners: Real
+    grid: Grid
+
+
+class Point(NamedTuple):
+    """The micro stress that an elastic inclusion would have."""
+
+    deviator: Deviator
+    trace: Real
+
+
+def path_limits(load: Path, material: Material, residual: Real) -> tuple[Real, Real]:
+    """The σ_f above which the path shakes down, at D = 0 and D = D_c."""
+    return _balls(_course(load, residual), material)[0]
+
+
+def path_jump(load: Path, material: Material, residual: Real) -> Jump:
+    """The life of any closed path."""
+    course = _course(load, residual)
+    limits, centres = _balls(course, material)
+    cracks, spread = overstress_spread(material, limits)
+    virgin = Laws.at(material, 0.0)
+    middle = Deviator.unstack(centres[0])
+    # The ball's centre follows the load, though it carries no gradient itself.
+    average = Deviator.unstack(course.corners[:, :5].mean(axis=0))
+    middle += average - jax.lax.stop_gradient(average)
+    mean_back = virgin.mean_back_stress(middle, load.plastic_strain)
+
+    def stable_pass(D: Real, settle: Callable[..., Real] = _settle) -> tuple[Real, Real, Real]:
+        laws = Laws.at(material, D)
+        guess = centres[0] + (centres[1] - centres[0]) * jax.lax.stop_gradient(D / material.D_c)
+        start = settle(course, laws, jax.lax.stop_gradient(guess * laws.shear_gain))
+        return *damage_pass(course, laws, start, mean_back, middle), start
+
+    if load.one_loop:
+        x, weights = gauss(7)
+    else:
+        survey = jax.vmap(lambda D: stable_pass(D, _first_guess)[0])
+        x, weights = adapted_nodes(material, spread, survey, panels=5)
+    D, slope = damage_at(material, spread, x)
+    log_rate, damage, starts = jax.vmap(stable_pass)(jnp.append(0.0, D))
+    log_passes = jnp.log(weights * slope) - log_rate[1:]
+
+    slip, loop, used = _threshold_pass(course, virgin, starts[0], load.one_loop)
+    total = jnp.maximum(slip.sum(), 1e-12)
+    log_used = jnp.log(loop / virgin.stiffness) + safe_log(used.sum())
+    first = (middle - virgin.initial_back_stress(load.plastic_strain)).norm() / virgin.stiffness
+    order = None if load.one_loop else Order(_edges(load), slip, used, damage[1:], log_passes)
+    return Jump(
+        cracks & ~(slip.sum() <= 0),
+        virgin.log_threshold(loop / 4) - log_used,
+        logsumexp(log_passes),
+        jnp.log(total / virgin.stiffness),
+        first,
+        spread,
+        order,
+    )
+
+
+def damage_pass(
+    course: Course, laws: Laws, start: Real, mean_back: Deviator, middle: Deviator
+) -> tuple[Real, Real]:
+    """ln dD/dN of one pass from the state `start`, and each chunk's share of it."""
+    traces = course.corners[:, 5]
+    yardstick = jax.lax.stop_gradient(laws.typical_energy(traces.min(), traces.max()))
+    base = mean_back - middle * (laws.hardening_share * laws.shear_gain)
+
+    def visit(_: None, moved: Flow, a: Point, b: Point) -> tuple[None, Real]:
+        back_stress = base + (a.deviator - moved.start) * laws.hardening_share
+        return None, moved.slip * mean_rate(laws, moved, back_stress, (a.trace, b.trace), yardstick)
+
+    damage = _sweep(course, laws, start, visit)[2]
+    total = jnp.maximum(damage.sum(), 1e-18)
+    return jnp.log(total / laws.stiffness) + laws.log_rate(yardstick), damage / total
+
+
+def _course(load: Path, residual: Real) -> Course:
+    stress = load.points * load.scale + residual
+    return Course(jnp.stack([*Deviator.of(stress), trace(stress)], axis=-1), load.grid)
+
+
+def _balls(course: Course, material: Material) -> tuple[tuple[Real, Real], Real]:
+    """The limits at D = 0 and D = D_c, and the centres of their balls in meso stress."""
+
+    def ball(D: Real) -> tuple[Real, Real]:
+        laws = Laws.at(material, D)
+        swelling = material.k * laws.pressure_gain / laws.shear_gain * course.corners[:, 5]
+        radius, centre = smallest_ball(course.corners[:, :5], swelling)
+        return radius * laws.shear_gain, centre
+
+    limits, centres = jax.vmap(ball)(jnp.array([0.0, 1.0]) * material.D_c)
+    return (limits[0], limits[1]), centres
+
+
+def _point(laws: Laws, row: Real) -> Point:
+    return Point(Deviator.unstack(row) * laws.shear_gain, row[5] * laws.pressure_gain)
+
+
+def _sweep(
+    course: Course, laws: Laws, start: Real, visit: Callable[..., Any], carry: Any = None
+) -> tuple[Real, Any, Any]:
+    """Step through a pass from `start`, the stacked σ̃' − X.
+
+    `visit(carry, flow, point before, point after)` returns its new carry and amounts to
+    add up. Returns the end state, the last carry and each chunk's sums.
+    """
+
+    def increment(relative: Deviator, carry: Any, rows: tuple[Real, Real]) -> Any:
+        a, b = _point(laws, rows[0]), _point(laws, rows[1])
+        step = Deviator.unstack(rows[1] - rows[0]) * laws.shear_gain
+        moved = flow(relative, step, laws.radius(a.trace), laws.radius(b.trace))
+        return moved.relative, *visit(carry, moved, a, b)
+
+    def skipping(relative: Deviator, carry: Any, rows: tuple[Real, Real]) -> Any:
+        trial = relative + Deviator.unstack(rows[1] - rows[0]) * laws.shear_gain
+        yields = trial @ trial > laws.radius(rows[1][5] * laws.pressure_gain) ** 2
+        return jax.lax.cond(
+            anywhere(yields),
+            lambda: increment(relative, carry, rows),
+            lambda: (trial, carry, zeros),
+        )
+
+    def add(state: Any, rows: tuple[Real, Real]) -> tuple[Any, None]:
+        relative, carry, amounts = (skipping if skip else increment)(state[0], state[1], rows)
+        return (relative, carry, jax.tree.map(jnp.add, state[2], amounts)), None
+
+    # Most of a long record is elastic. A CPU gains by skipping that; a GPU would have to wait.
+    skip = course.grid.segment.size > LONG and jax.default_backend() == "cpu"
+    first, relative = course.corners[0], Deviator.unstack(start)
+    shapes = jax.eval_shape(increment, relative, carry, (first, first))[2]
+    zeros = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)
+
+    @jax.checkpoint
+    def chunk(state: Any, grid: Grid) -> tuple[Any, Any]:
+        relative, carry, last = state
+        ends = grid.stresses(course.corners)
+        rows = (jnp.concatenate([last[None], ends[:-1]]), ends)
+        (relative, carry, sums), _ = jax.lax.scan(add, (relative, carry, zeros), rows)
+        return (relative, carry, ends[-1]), sums
+
+    (relative, carry, _), sums = jax.lax.scan(chunk, (relative, carry, first), course.grid)
+    return relative.stack(), carry, sums
+
+
+def _slip_pass(course: Course, laws: Laws, start: Real) -> tuple[Real, Real]:
+    end, _, slip = _sweep(course, laws, start, lambda _, moved, *points: (None, moved.slip))
+    return end, slip
+
+
+def _first_guess(course: Course, laws: Laws, centre: Real) -> Real:
+    """The state at the start of a pass if the elastic domain is as near `centre` as it can be."""
+    first = _point(laws, course.corners[0])
+    return _within(first.deviator.stack() - centre, laws.radius(first.trace))
+
+
+def _within(state: Real, radius: Real) -> Real:
+    return state * jnp.minimum(1.0, radius / jnp.sqrt(state @ state + TINY))
+
+
+@jax.custom_jvp
+def _settle(course: Course, laws: Laws, centre: Real) -> Real:
+    """The state at the start of a stabilised pass, from a guess at the elastic domain's centre.
+
+    Passes are repeated, with a secant step along the slowest mode, until they stop drifting.
+    """
+    first = _point(laws, course.corners[0])
+    radius = laws.radius(first.trace)
+    noise = 20 * jnp.finfo(radius.dtype).eps * (radius + first.deviator.norm())
+
+    def again(loop: tuple[Real, ...]) -> tuple[Real, ...]:
+        state, last_end, last_drift, count, _ = loop
+        end, slip = _slip_pass(course, laws, state)
+        drift = end - state
+        done = ~(jnp.sqrt(drift @ drift) > DRIFT * slip.sum() + noise)
+        change = drift - last_drift
+        secant = jnp.clip(-(drift @ change) / (change @ change + TINY), 0.0, 30.0)
+        secant = jnp.where((count % 3 == 2) & ~done, secant, 0.0)
+        return _within(end + secant * (end - last_end), radius), end, drift, count + 1, done
+
+    state = _first_guess(course, laws, centre)
+    loop = (state, state, jnp.zeros_like(state), jnp.array(0), jnp.array(False))
+    return jax.lax.while_loop(lambda loop: ~loop[4] & (loop[3] < MAX_PASSES), again, loop)[1]
+
+
+@_settle.defjvp
+def _settle_jvp(primals: Any, tangents: Any) -> tuple[Real, Real]:
+    """Differentiate the fixed point itself, however many passes it took to find."""
+    course, laws, _ = primals
+    state = _settle(*primals)
+
+    def end(corners: Real, laws: Laws, state: Real) -> Real:
+        return _slip_pass(Course(corners, course.grid), laws, state)[0]
+
+    contraction = jax.jacfwd(end, argnums=2)(course.corners, laws, state)
+    inputs, moves = (course.corners, laws), (tangents[0].corners, tangents[1])
+    _, pushed = jax.jvp(lambda corners, laws: end(corners, laws, state), inputs, moves)
+    return state, jnp.linalg.inv((1 + 1e-5) * jnp.eye(5) - contraction) @ pushed
+
+
+def _threshold_pass(
+    course: Course, laws: Laws, start: Real, one_loop: bool
+) -> tuple[Real, Real, Real]:
+    """Each chunk's slip, the slip of the largest loop, and each chunk's use of the threshold.
+
+    Use is counted in largest loops. The plastic strain is projected on several directions and
+    each projection is rainflow counted. Summed over directions, a loop's width is in proportion
+    to its length (Cauchy), so one convex loop counts 1, and a uniaxial history Miner's sum.
+    """
+    if one_loop:
+        slip = _slip_pass(course, laws, start)[1]
+        total = jnp.maximum(slip.sum(), 1e-12)
+        return slip, total, slip / total
+    directions = fresh(memory.DIRECTIONS) @ _principal_axes(course.corners[:, :5])
+    origin = _point(laws, course.corners[0]).deviator - Deviator.unstack(start)
+    power, weights = laws.material.m + 1, fresh(memory.WEIGHTS)
+
+    def project(moved: Flow, point: Point) -> Real:
+        return directions @ (point.deviator - moved.relative - origin).stack()
+
+    def extent(carry: Any, moved: Flow, _: Point, b: Point) -> tuple[Any, Any]:
+        last, low, high = carry
+        value = jnp.where(moved.slip > 0, project(moved, b), last)
+        carry = (value, jnp.minimum(low, value), jnp.maximum(high, value))
+        return carry, (moved.slip, weights @ jnp.abs(value - last))
+
+    zero = jnp.zeros(len(weights), start.dtype)
+    _, (_, low, high), (slip, travel) = _sweep(course, laws, start, extent, (zero, zero, zero))
+    unit = jax.lax.stop_gradient((high - low).max()) + 1e-9
+
+    def count(past: memory.Memory, moved: Flow, _: Point, b: Point) -> Any:
+        value = jnp.where(moved.slip > 0, project(moved, b) / unit, past.value)
+        past, added = memory.remember(past, value, power)
+        return past, weights @ added
+
+    def counted_pass(past: memory.Memory, _: None) -> tuple[memory.Memory, Real]:
+        return _sweep(course, laws, start, count, past)[1:]
+
+    # The first pass only fills the memory with what the pass before leaves open.
+    _, used = jax.lax.scan(
+        counted_pass, memory.blank(zero, low / unit, high / unit, power), length=2
+    )
+    loop = slip.sum() * 2 * (weights @ (high - low)) / jnp.maximum(travel.sum(), 1e-12)
+    one = jnp.maximum(2 * weights @ memory.raised((high - low) / unit, power), 1e-12)
+    return slip, jnp.maximum(loop, 1e-12), jnp.maximum(used[1] / one, 0.0)
+
+
+def _principal_axes(points: Real) -> Real:
+    """The axes of a closed wire bent to the path, longest first, in rows."""
+    steps = jnp.roll(points, -1, axis=0) - points
+    length = jnp.sqrt((steps**2).sum(axis=1) + TINY)
+    length /= length.sum()
+    middles = points + steps / 2
+    middles -= length @ middles
+    inertia = (middles.T * length) @ middles + (steps.T * length) @ steps / 12
+    values, axes = jnp.linalg.eigh(jax.lax.stop_gradient(inertia))
+    # The axes' own derivative, damped where two are alike and any choice of them will do.
+    gaps = (values - values[:, None]) / (values[-1] + TINY)
+    change = axes.T @ (inertia - jax.lax.stop_gradient(inertia)) @ axes / (values[-1] + 1e-12)
+    return (axes + axes @ (change * gaps / (gaps**2 + 1e-6))).T[::-1]
+
+
+def _edges(load: Path) -> Real:
+    """The fraction of the path's length that is behind each chunk's end."""
+    points = jax.lax.stop_gradient(load.points)
+    length = size(jnp.roll(points, -1, axis=0) - points) + 1e-12 * jnp.abs(points).max() + 1e-30
+    segment, fraction = load.grid.segment[:, -1], load.grid.fraction[:, -1]
+    behind = jnp.cumsum(length)[segment] - (1 - fraction) * length[segment]
+    return jnp.append(0.0, behind / behind[-1])

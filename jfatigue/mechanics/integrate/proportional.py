@@ -1,0 +1,279 @@
+"""Loads along one straight line in stress space, which need no stepping.
+
+Once stable, such a load slips only along its own direction, whatever its mean. Each cycle is then
+two plastic legs with ends in closed form, and a history is the sum of its rainflow cycles.
+"""
+
+from collections.abc import Callable
+from functools import reduce
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import logsumexp
+
+from jfatigue.core.numerics import Real, anywhere, fresh, positive, safe_log
+from jfatigue.mechanics.integrate.jump import (
+    Jump,
+    Order,
+    adapted_nodes,
+    damage_at,
+    overstress_spread,
+)
+from jfatigue.mechanics.integrate.quadrature import LEAN, THOROUGH, Leg, Rule, Step, schedule
+from jfatigue.mechanics.laws import Laws
+from jfatigue.mechanics.loads.counting import WINDOW_EDGES
+from jfatigue.mechanics.loads.load import Cycle, Spectrum
+from jfatigue.mechanics.material import Material
+from jfatigue.mechanics.tensors import Deviator, trace
+
+
+class Line(NamedTuple):
+    """The largest cycle: at t in (−1, 1) the deviator is its mean plus `shear` t along the line."""
+
+    shear: Real
+    mean_trace: Real
+    half_trace: Real
+    """Never negative: `sense` turns the line round if need be."""
+    sense: Real
+
+    def limit(self, laws: Laws) -> Real:
+        """The σ_f at and above which the cycle is elastic."""
+        k, pressure = laws.material.k, laws.pressure_gain
+        reach = jnp.maximum(self.shear * laws.shear_gain, k * pressure * self.half_trace)
+        return jnp.where(self.shear <= 1e-9, 0.0, reach + k * pressure * self.mean_trace)
+
+    def limits(self, material: Material) -> tuple[Real, Real]:
+        """`limit` at D = 0 and at D = D_c."""
+        return self.limit(Laws.at(material, 0.0)), self.limit(Laws.at(material, material.D_c))
+
+    def inner(self, middle: Real, half_range: Real) -> "Line":
+        """A smaller cycle, placed in units of t."""
+        mean_trace = self.mean_trace + self.half_trace * middle
+        return Line(self.shear * half_range, mean_trace, self.half_trace * half_range, self.sense)
+
+    def travel(self, laws: Laws) -> tuple[Real, Real]:
+        """Where the elastic domain's centre turns, lowest and highest, about the cycle's mean."""
+        shear, mean, half = self._micro(laws)
+        slack = laws.material.sigma_f - laws.material.k * mean
+        # If the radius grows faster than the stress falls, reverse slip stops where it leaves zero.
+        growth = laws.material.k * half
+        turn = jnp.clip(slack / jnp.maximum(growth, 1e-9), -1.0, 1.0)
+        turn = jnp.where(growth > shear, turn, -1.0)
+        return shear * turn + laws.radius(mean + half * turn), shear - laws.radius(mean + half)
+
+    def _micro(self, laws: Laws) -> tuple[Real, Real, Real]:
+        gain = laws.pressure_gain
+        return self.shear * laws.shear_gain, self.mean_trace * gain, self.half_trace * gain
+
+
+class BackStress(NamedTuple):
+    """The mean X, split so that the invariants of X + u n are polynomials in u."""
+
+    along: Real
+    across_squared: Real
+    determinant: tuple[Real, ...]
+    centre: Real
+    first_slip: Real
+
+
+def line_of(load: Cycle | Spectrum, residual: Real) -> tuple[Line, Deviator, Deviator]:
+    """The load's largest cycle, its mean deviator and its direction."""
+    if isinstance(load, Cycle):
+        middle, half_range = load.middle, load.half_range
+    else:
+        middle = load.offset + load.direction * (load.bounds[1] + load.bounds[0]) / 2
+        half_range = load.direction * (load.bounds[1] - load.bounds[0]) / 2
+    middle, half_range = middle * load.scale + residual, half_range * load.scale
+    sense = jnp.where(trace(half_range) < 0, -1.0, 1.0)
+    swing = Deviator.of(half_range) * sense
+    line = Line(swing.norm(), trace(middle), sense * trace(half_range), sense)
+    return line, Deviator.of(middle), swing.unit()
+
+
+def cycle_jump(load: Cycle, material: Material, residual: Real, rule: Rule | None = None) -> Jump:
+    """The life of a constant-amplitude cycle. By default its parameters choose the rule."""
+    line, back = _prepare(load, material, residual)
+    cracks, spread = overstress_spread(material, line.limits(material))
+    virgin = Laws.at(material, 0.0)
+    yardstick = _yardstick(virgin, line)
+
+    def add(sums: tuple[Real, Real], step: Step, share: Real = 1.0) -> tuple[Real, Real]:
+        D, slope = damage_at(material, spread, step.x)
+        laws = Laws.at(material, D)
+        damage = sums[1] + _damage(step.leg, laws, line, back, 0.0, yardstick, paired=bool(rule))
+        passes = step.weight * share * slope * laws.stiffness / jnp.maximum(damage, 1e-18)
+        return sums[0] + passes, jnp.where(step.weight > 0, 0.0, damage)
+
+    # The two rules are blended, so that the life stays smooth where one gives way to the other.
+    hard = _hardness(material, line)
+    hard = hard * hard * (3 - 2 * hard)
+    needed = jnp.stack([anywhere(~(hard >= 1)), anywhere(hard > 0)])
+
+    def add_if_needed(sums: tuple[Real, Real], step: Step) -> tuple[Real, Real]:
+        return jax.lax.cond(
+            needed[step.rule],
+            lambda: add(sums, step, jnp.where(step.rule == 0, 1 - hard, hard)),
+            lambda: sums,
+        )
+
+    advance, rules = (add, [rule]) if rule else (add_if_needed, [LEAN, THOROUGH])
+    zero = jnp.zeros_like(spread)
+    body = jax.checkpoint(lambda sums, step: (advance(sums, step), None), prevent_cse=False)
+    passes = jax.lax.scan(body, (zero, zero), schedule(*rules))[0][0]
+    log_damage = jnp.log(passes) - virgin.log_rate(yardstick)
+    leg = _leg(virgin, line, cracks)
+    log_slip = jnp.log(2 * leg / virgin.stiffness)
+    log_threshold = virgin.log_threshold(leg / 2) - log_slip
+    return Jump(cracks, log_threshold, log_damage, log_slip, back.first_slip, spread)
+
+
+def spectrum_jump(load: Spectrum, material: Material, residual: Real) -> Jump:
+    """The life of a proportional history, from its rainflow cycles."""
+    line, back = _prepare(load, material, residual)
+    cracks, spread = overstress_spread(material, line.limits(material))
+    cycles, (low, high) = load.cycles, load.bounds
+    middle = line.sense * (2 * cycles.middle - high - low) / (high - low)
+    half_range = 2 * cycles.half_range / (high - low)
+
+    def by_window(values: Real) -> Real:
+        entries = values.ravel()[cycles.entry_cycle] * cycles.entry_count
+        return jax.ops.segment_sum(entries, cycles.entry_window, len(WINDOW_EDGES) - 1)
+
+    @jax.checkpoint
+    def one_pass(D: Real) -> tuple[Real, Real]:
+        laws = Laws.at(material, D)
+        yardstick = _yardstick(laws, line)
+
+        @jax.checkpoint
+        @jax.vmap
+        def chunk(place: tuple[Real, Real]) -> Real:
+            offset = line.shear * place[0]
+            return _damage(THOROUGH.along_leg(), laws, line.inner(*place), back, offset, yardstick)
+
+        damage = jax.lax.map(chunk, (middle, half_range))
+        total = jnp.maximum((damage * cycles.count).sum(), 1e-18)
+        log_rate = jnp.log(total / laws.stiffness) + laws.log_rate(yardstick)
+        return log_rate, by_window(damage) / total
+
+    x, weights = adapted_nodes(material, spread, lambda D: jax.lax.map(one_pass, D)[0], panels=8)
+    D, slope = damage_at(material, spread, x)
+    log_rate, damage = jax.lax.map(one_pass, D)
+    log_passes = jnp.log(weights * slope) - log_rate
+
+    virgin = Laws.at(material, 0.0)
+    largest = _leg(virgin, line, cracks)
+    lowest, highest = line.inner(middle, half_range).travel(virgin)
+    legs = positive(highest - lowest) / largest
+    used = legs * jnp.exp(material.m * jnp.log(jnp.maximum(legs, 1e-12)))
+    log_each = jnp.log(2 * largest / virgin.stiffness)
+    log_used = log_each + safe_log((used * cycles.count).sum())
+    return Jump(
+        cracks,
+        virgin.log_threshold(largest / 2) - log_used,
+        logsumexp(log_passes),
+        log_each + safe_log((legs * cycles.count).sum()),
+        back.first_slip,
+        spread,
+        Order(fresh(WINDOW_EDGES), by_window(legs), by_window(used), damage, log_passes),
+    )
+
+
+def _prepare(load: Cycle | Spectrum, material: Material, residual: Real) -> tuple[Line, BackStress]:
+    line, mean, direction = line_of(load, residual)
+    virgin = Laws.at(material, 0.0)
+    centre = sum(line.travel(virgin)) / 2
+    moved = mean + direction * centre
+    X = virgin.mean_back_stress(moved, load.plastic_strain)
+    along = X @ direction
+    across = X - direction * along
+    cubic, constant = direction.determinant(), across.determinant()
+    # det(across + u n) is a cubic in u: its two middle terms follow from its values at ± size.
+    size = jax.lax.stop_gradient(across.norm()) + 1e-4
+    up, down = ((across + direction * u).determinant() for u in (size, -size))
+    square = ((up + down) / 2 - constant) / size**2
+    linear = (up - down) / (2 * size) - cubic * size**2
+    first_slip = (moved - virgin.initial_back_stress(load.plastic_strain)).norm() / virgin.stiffness
+    determinant = (cubic, square, linear, constant)
+    return line, BackStress(along, across @ across, determinant, centre, first_slip)
+
+
+def _hardness(material: Material, line: Line) -> Real:
+    """0 where the lean rule is good to about 0.3 %, rising to 1 where it may not be.
+
+    It is at its worst in compression, where closure makes the rate change fast with t and with D.
+    """
+    s, sigma_f = material.s, material.sigma_f
+    swing = line.half_trace * positive(line.shear - sigma_f)
+    steepness = s * jnp.log1p(swing / (3 * sigma_f**2 + line.mean_trace**2 / 2))
+    excesses = (
+        (material.k - 0.01) * 20,
+        s - 4,
+        (material.D_c - 0.4) * 10,
+        (0.15 - material.h) * 10,
+        steepness - 3,
+        -line.mean_trace / sigma_f * 4 - 0.2,
+    )
+    return jnp.clip(reduce(jnp.maximum, excesses), 0.0, 1.0)
+
+
+def _leg(laws: Laws, line: Line, cracks: Real) -> Real:
+    """K Δp of one leg of the largest cycle, made safe where there is none."""
+    lowest, highest = line.travel(laws)
+    return jnp.where(cracks, jnp.maximum(highest - lowest, 1e-12), 1.0)
+
+
+def _yardstick(laws: Laws, line: Line) -> Real:
+    least, most = line.mean_trace - line.half_trace, line.mean_trace + line.half_trace
+    return jax.lax.stop_gradient(laws.typical_energy(least, most))
+
+
+def _damage(leg: Leg, *inputs: Any, paired: bool = False) -> Real:
+    """∮ (dD/dp) K dp over a cycle, for the `inputs` of `_legs`.
+
+    The nodes are scanned, which leaves the batch as the vector axis. With the rising and falling
+    legs `paired` in one step, it runs a quarter faster and takes longer to compile.
+    """
+    term = _legs(leg.cut, *inputs)
+
+    def add(total: Real, node: tuple[Real, ...]) -> tuple[Real, None]:
+        return total + (term(*node, 1.0) + term(*node, -1.0) if paired else term(*node)), None
+
+    nodes: tuple[Real, ...] = leg[:3]
+    if not paired:
+        nodes = (*(jnp.tile(part, 2) for part in nodes), np.repeat([1.0, -1.0], len(leg.node)))
+    return jax.lax.scan(jax.checkpoint(add, prevent_cse=False), jnp.zeros(()), nodes)[0]
+
+
+def _legs(
+    cuts: Real, laws: Laws, line: Line, back: BackStress, offset: Real, yardstick: Real
+) -> Callable[..., Real]:
+    """A quadrature term of the rising (sign 1) or falling (−1) leg, relative to `yardstick`.
+
+    `offset` is the cycle's mean along the line, from the mean of the largest cycle.
+    """
+    shear, mean, half = line._micro(laws)
+    lowest, highest = line.travel(laws)
+    slack, growth = laws.material.sigma_f - laws.material.k * mean, laws.material.k * half
+    bare, rising, falling = (1 / jnp.maximum(shear + g, 1e-9) for g in (0.0, growth, -growth))
+    shift = back.along + laws.hardening_share * laws.shear_gain * (offset - back.centre)
+    width = positive(highest - lowest)
+    # Cut where the radius reaches zero; as that point leaves the leg, return to the middle.
+    kink = (shear * slack / jnp.maximum(growth, 1e-9) - lowest) / (width + 1e-9) - 0.5
+    cut = 0.5 + jnp.sign(kink) * positive(0.5 - jnp.abs(jnp.abs(kink) - 0.5))
+    cut = jnp.where(cuts > 0, cut, 1.0)
+
+    def term(node: Real, weight: Real, panel: Real, sign: Real) -> Real:
+        span = cut + panel * (1 - 2 * cut)
+        centre = lowest + width * (panel * cut + span * node)
+        # The stress leads the centre by the radius, which may have shrunk to nothing.
+        up = jnp.maximum(centre * bare, (centre + slack) * rising)
+        down = jnp.minimum(centre * bare, jnp.where(shear > growth, (centre - slack) * falling, 1))
+        tr = mean + half * jnp.clip(jnp.where(sign > 0, up, down), -1.0, 1.0)
+        u = shift + laws.hardening_share * centre + sign * laws.radius(tr)
+        a, b, c, d = back.determinant
+        energy = laws.energy(tr, back.across_squared + u * u, ((a * u + b) * u + c) * u + d)
+        return width * span * weight * laws.relative_rate(energy, yardstick)
+
+    return term

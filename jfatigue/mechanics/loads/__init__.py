@@ -1,0 +1,1 @@
+"""Loads, and their preparation: rainflow counting and load increments."""

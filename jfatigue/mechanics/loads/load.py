@@ -1,0 +1,257 @@
+"""Loads: one pass of stress at a point, repeated until a crack starts."""
+
+import dataclasses
+import operator
+from collections.abc import Sequence
+from typing import Self
+
+import equinox as eqx
+import numpy as np
+
+from jfatigue.core.errors import InputError
+from jfatigue.core.numerics import Real, array_module, fresh, is_traced, real, require
+from jfatigue.mechanics.loads.counting import Cycles, along_one_line, count_cycles, turning_points
+from jfatigue.mechanics.loads.stepping import Grid, make_grid
+from jfatigue.mechanics.surface.section import Section
+from jfatigue.mechanics.tensors import Deviator, trace
+
+MAX_POINTS = 20_000_000
+POINTS_ON_AN_ELLIPSE = 256
+XX, XY = np.eye(6)[0], np.eye(6)[3]
+
+
+class Load(eqx.Module):
+    """One pass of stress, repeated. Build it with a static method such as `Load.uniaxial`.
+
+    Tensors are in the order xx yy zz xy yz zx. Each constructor picks the fastest exact route to
+    a life that the values allow. Traced values hide their shape from it, so under `jit`, `vmap`
+    or `grad` it is much faster to build a history once and vary it with `scaled`.
+    """
+
+    scale: Real = eqx.field(default=np.float64(1), kw_only=True)
+    plastic_strain: Real = eqx.field(default_factory=lambda: np.zeros(6), kw_only=True)
+    section: Section | None = eqx.field(default=None, kw_only=True)
+
+    @staticmethod
+    def uniaxial(
+        max_stress: Real = None, R: Real = None, *, amplitude: Real = None, mean: Real = None
+    ) -> "Cycle":
+        """A constant-amplitude cycle along x. Arrays give a batch of loads.
+
+        Give `max_stress` and the ratio `R` = minimum / maximum, or `amplitude` with `R` or `mean`.
+        """
+        if (max_stress is None) == (amplitude is None) or (R is None) == (mean is None):
+            raise InputError("Give one of max_stress and amplitude, and one of R and mean.")
+        if R is not None:
+            R = real(R, "R")
+            require(R != 1, "R = 1 is a constant stress, not a cycle.")
+        else:
+            mean = real(mean, "mean")
+        if amplitude is None:
+            max_stress = real(max_stress, "max_stress")
+            amplitude = max_stress - mean if R is None else max_stress * (1 - R) / 2
+            mean = max_stress - amplitude
+            require(
+                amplitude >= 0,
+                "The minimum stress is above the maximum. R = minimum / maximum is below 1 "
+                "when max_stress is positive, and above 1 when it is negative.",
+            )
+        else:
+            amplitude = _amplitude(amplitude, "amplitude")
+            mean = mean if R is None else amplitude * (1 + R) / (1 - R)
+        return Cycle(_times(mean, XX), _times(amplitude, XX))
+
+    @staticmethod
+    def tension_torsion(
+        amplitude: Real,
+        shear_amplitude: Real,
+        phase_deg: Real = 0.0,
+        *,
+        mean: Real = 0.0,
+        shear_mean: Real = 0.0,
+    ) -> "Load":
+        """xx = mean + amplitude sin θ, with xy = shear_mean + shear_amplitude sin(θ − phase)."""
+        axial = _amplitude(amplitude, "amplitude")
+        shear = _amplitude(shear_amplitude, "shear_amplitude")
+        phase = real(phase_deg, "phase_deg") * (np.pi / 180)
+        middle = _times(real(mean, "mean"), XX) + _times(real(shear_mean, "shear_mean"), XY)
+        if not is_traced(phase) and np.all(np.abs(np.sin(phase)) < 1e-12):
+            return Cycle(middle, _times(axial, XX) + _times(shear * np.cos(phase), XY))
+        if not is_traced((axial, shear)) and np.all(axial * shear == 0):
+            return Cycle(middle, _times(axial, XX) + _times(shear, XY))
+        require(
+            middle.ndim == 1 and np.ndim(axial) == np.ndim(shear) == np.ndim(phase) == 0,
+            "An out-of-phase load takes single numbers. Use jax.vmap for a batch of them.",
+        )
+        sin = array_module(phase).sin
+        angle = np.linspace(0, 2 * np.pi, POINTS_ON_AN_ELLIPSE, endpoint=False)
+        points = middle + _times(axial * sin(angle), XX) + _times(shear * sin(angle - phase), XY)
+        segment = np.arange(POINTS_ON_AN_ELLIPSE, dtype=np.int32).reshape(16, -1)
+        return Path(points, Grid(segment, np.ones(segment.shape, np.float32)), one_loop=True)
+
+    @staticmethod
+    def history(stress: Real) -> "Load":
+        """Points of shape (n,), along x, or (n, 6), joined by straight lines and repeated."""
+        if operator.length_hint(stress) > MAX_POINTS:
+            raise InputError(f"A history may have at most {MAX_POINTS:,} points.")
+        points = real(stress, "stress")
+        shape = np.shape(points)
+        if not shape or shape[1:] not in ((), (6,)) or shape[0] < 2:
+            raise InputError(
+                "A history needs two points or more, with shape (n,) or (n, 6) in the order "
+                f"xx yy zz xy yz zx. This one has shape {shape}."
+            )
+        if points.ndim == 1:
+            return _along(np.zeros(6), XX, points)
+        line = None if is_traced(points) else along_one_line(points)
+        return _along(*line) if line else Path(points, make_grid(points))
+
+    @staticmethod
+    def blocks(blocks: Sequence[tuple["Load", int]]) -> "Load":
+        """A programme of (load, number of passes), in order. Life then counts whole programmes."""
+        require(len(blocks) > 0, "A programme needs at least one (load, count).")
+        for load, count in blocks:
+            require(count == int(count) and count > 0, f"A count must be 1, 2, 3 ...: {count!r}")
+            require(
+                load.section is None and not np.any(load.plastic_strain),
+                "Give a section or a plastic strain to the whole programme, not to its blocks.",
+            )
+        passes = [(load._points(), int(count)) for load, count in blocks]
+        require(
+            sum(len(points) * count for points, count in passes) <= MAX_POINTS,
+            f"A programme may have at most {MAX_POINTS:,} points. Divide its counts by a common "
+            "factor, and the life by the same.",
+        )
+        xp = array_module(passes)
+        if xp is np and not any(np.any(points[:, 1:]) for points, _ in passes):
+            return Load.history(np.concatenate([np.tile(p[:, 0], n) for p, n in passes]))
+        return Load.history(xp.concatenate([xp.tile(p, (n, 1)) for p, n in passes]))
+
+    @staticmethod
+    def superposed(unit_stress: Real, signals: Real) -> "Load":
+        """Σ signal × stress: FE stress (channels, 6) at unit loads, and signals (n, channels)."""
+        unit_stress, signals = real(unit_stress, "unit_stress"), real(signals, "signals")
+        unit_stress = unit_stress[None] if np.ndim(unit_stress) == 1 else unit_stress
+        signals = signals[:, None] if np.ndim(signals) == 1 else signals
+        if np.ndim(signals) != 2 or np.shape(unit_stress) != (signals.shape[1], 6):
+            raise InputError(
+                "unit_stress must have shape (channels, 6) and signals (n, channels), "
+                f"not {np.shape(unit_stress)} and {np.shape(signals)}."
+            )
+        require(2 <= len(signals) <= MAX_POINTS, f"Signals need 2 to {MAX_POINTS:,} points.")
+        if signals.shape[1] == 1:
+            return _along(np.zeros(6), unit_stress[0], signals[:, 0])
+        return Load.history(signals @ unit_stress)
+
+    def scaled(self, factor: Real) -> Self:
+        """This load with every stress multiplied by `factor`."""
+        return dataclasses.replace(self, scale=self.scale * real(factor, "factor"))
+
+    def through(self, section: Section) -> Self:
+        """This load at the surface of a wall, falling with depth as `section` says."""
+        require(isinstance(section, Section), "through() takes a Section, such as Section.bending.")
+        return dataclasses.replace(self, section=section)
+
+    def with_plastic_strain(self, strain: Real) -> Self:
+        """This load on material with a constant mesoscale plastic strain εp, of shape (6,)."""
+        strain = real(strain, "strain")
+        require(np.shape(strain) == (6,), "A plastic strain has six components: xx yy zz xy yz zx.")
+        return dataclasses.replace(self, plastic_strain=strain)
+
+    def _points(self) -> Real:
+        """The corners of one pass, (n, 6)."""
+        raise InputError(f"A {type(self).__name__} holds no stress history. Use the load itself.")
+
+    def _why_no_life(self) -> str:
+        """What a life of NaN means for this load."""
+        return "No life can be computed for these values. Check that they are physical."
+
+    def _extremes(self) -> Real:
+        """Points (..., n, 6) among which every extreme of stress lies."""
+        return self._points()
+
+
+class Cycle(Load):
+    """Constant amplitude along a straight line: middle ± half_range, each a tensor (..., 6).
+
+    A model of your own reads `amplitude`, `mean`, `max_stress` and `R`. For a multiaxial cycle
+    they come from the von Mises amplitude and the trace of the mean.
+    """
+
+    middle: Real
+    half_range: Real
+
+    @property
+    def amplitude(self) -> Real:
+        """Half the stress range."""
+        return Deviator.of(self.half_range).norm() * abs(self.scale)
+
+    @property
+    def mean(self) -> Real:
+        """The mean stress."""
+        return trace(self.middle) * self.scale
+
+    @property
+    def max_stress(self) -> Real:
+        """The highest stress."""
+        return self.mean + self.amplitude
+
+    @property
+    def R(self) -> Real:
+        """Minimum over maximum stress."""
+        return (self.mean - self.amplitude) / self.max_stress
+
+    def _points(self) -> Real:
+        ends = (self.middle - self.half_range, self.middle + self.half_range)
+        xp = array_module(self)
+        return xp.stack(ends, axis=-2) * xp.asarray(self.scale)[..., None, None]
+
+
+class Spectrum(Load):
+    """Variable amplitude along a straight line: offset + signal × direction."""
+
+    offset: Real
+    direction: Real
+    turns: Real
+    bounds: Real
+    cycles: Cycles
+
+    def _points(self) -> Real:
+        return (self.offset + _times(self.turns, self.direction)) * self.scale
+
+    def _extremes(self) -> Real:
+        ends = self.offset + _times(self.bounds, self.direction)
+        return _times(self.scale, 1.0)[..., None] * ends
+
+
+class Path(Load):
+    """Any closed path. `one_loop` promises a single convex loop, which needs no counting."""
+
+    points: Real
+    grid: Grid
+    one_loop: bool = eqx.field(static=True, default=False)
+
+    def _points(self) -> Real:
+        return _times(self.scale, 1.0)[..., None] * self.points
+
+
+def _along(offset: np.ndarray, direction: Real, signal: Real) -> Load:
+    """The load offset + signal × direction."""
+    if is_traced(signal):
+        points = offset + _times(signal, direction)
+        return Path(points, make_grid(points))
+    turns = turning_points(signal)
+    low, high = turns.min(), turns.max()
+    if len(turns) <= 3:
+        return Cycle(offset + direction * (high + low) / 2, direction * (high - low) / 2)
+    return Spectrum(offset, direction, turns, np.array([low, high]), count_cycles(turns))
+
+
+def _amplitude(value: Real, name: str) -> Real:
+    value = real(value, name)
+    require(value >= 0, f"{name} is half a range, and cannot be negative.")
+    return value
+
+
+def _times(values: Real, tensor: Real) -> Real:
+    return array_module(values).asarray(values)[..., None] * fresh(tensor)

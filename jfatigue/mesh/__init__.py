@@ -1,0 +1,1 @@
+"""Finite-element geometry: cells, surfaces and depths. Nothing here knows of fatigue."""

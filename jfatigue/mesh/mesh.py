@@ -1,0 +1,128 @@
+"""A finite-element mesh with the nodal stress of each unit load case."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import wraps
+from typing import Any, NamedTuple, TypeAlias, TypeVar
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from jfatigue.core.errors import InputError
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Mask: TypeAlias = NDArray[np.bool_]
+T = TypeVar("T")
+
+COMPONENTS = ("xx", "yy", "zz", "xy", "yz", "zx")
+
+
+class CellBlock(NamedTuple):
+    """Cells of one meshio type. A row of `nodes` holds one cell's indices into the points."""
+
+    type: str
+    nodes: Ints
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Mesh:
+    """Nodes, cells and stress, checked once and read-only from then on.
+
+    Attributes:
+        points: (n, 3) coordinates, in `length_unit` if that is known.
+        cells: blocks of cells; none for a point cloud.
+        stress: (cases, n, 6) in `unit`, in the order xx yy zz xy yz zx.
+        node_ids: (n,) the numbers that the file gives its nodes.
+        sets: named node sets, each an (n,) boolean mask.
+        cases: a label for each load case.
+    """
+
+    points: Floats
+    cells: tuple[CellBlock, ...]
+    stress: Floats
+    node_ids: Ints
+    unit: str
+    sets: Mapping[str, Mask] = field(default_factory=dict)
+    length_unit: str | None = None
+    cases: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        stress = _frozen(self.stress, np.float64)
+        stress = stress[None] if stress.ndim == 2 else stress
+        labels = (f"case {k + 1}" for k in range(len(stress) if stress.ndim else 0))
+        fields = {
+            "points": _frozen(self.points, np.float64),
+            "cells": tuple(CellBlock(t, _frozen(c, np.int64)) for t, c in self.cells if len(c)),
+            "stress": stress,
+            "node_ids": _frozen(self.node_ids, np.int64),
+            "sets": {name: _frozen(mask, None) for name, mask in self.sets.items()},
+            "cases": tuple(self.cases or labels),
+        }
+        for name, value in fields.items():
+            object.__setattr__(self, name, value)
+        _check_shapes(self)
+        _check_values(self)
+
+    def __repr__(self) -> str:
+        cells = ", ".join(f"{len(b.nodes)} {b.type}" for b in self.cells) or "no cells"
+        return f"Mesh({len(self.points)} nodes, {cells}, cases {list(self.cases)} in {self.unit})"
+
+
+def node_mask(mesh: Mesh, node_ids: ArrayLike) -> Mask:
+    """The (n,) mask of the nodes that have these numbers in the file."""
+    unknown = np.setdiff1d(node_ids, mesh.node_ids)
+    if unknown.size:
+        raise InputError(f"The mesh has no node {unknown[0]}. Use the file's own node numbers.")
+    return np.isin(mesh.node_ids, node_ids)
+
+
+def per_mesh(function: Callable[[Mesh], T]) -> Callable[[Mesh], T]:
+    """Keep a function's result for as long as its mesh lives."""
+    results: WeakKeyDictionary[Mesh, T] = WeakKeyDictionary()
+
+    @wraps(function)
+    def remembered(mesh: Mesh) -> T:
+        if mesh not in results:
+            results[mesh] = function(mesh)
+        return results[mesh]
+
+    return remembered
+
+
+def _frozen(values: ArrayLike, dtype: Any) -> NDArray[Any]:
+    array = np.array(values, dtype=dtype, order="C")
+    array.flags.writeable = False
+    return array
+
+
+def _check_shapes(mesh: Mesh) -> None:
+    if mesh.points.ndim != 2 or mesh.points.shape[1] != 3 or not len(mesh.points):
+        raise InputError(f"The points have shape {mesh.points.shape}. Give x, y and z, as (n, 3).")
+    n = len(mesh.points)
+    if mesh.stress.shape != (len(mesh.cases), n, 6) or not mesh.cases:
+        raise InputError(
+            f"The stress has shape {mesh.stress.shape}. Give (cases, {n}, 6), in the order "
+            f"{' '.join(COMPONENTS)}, and one label for each case or none."
+        )
+    if mesh.node_ids.shape != (n,) or (np.diff(np.sort(mesh.node_ids)) == 0).any():
+        raise InputError(f"Give each of the {n} nodes one number of its own.")
+    for name, mask in mesh.sets.items():
+        if mask.dtype != bool or mask.shape != (n,):
+            raise InputError(f"The set {name!r} must be a boolean mask of the {n} nodes.")
+
+
+def _check_values(mesh: Mesh) -> None:
+    for kind, nodes in mesh.cells:
+        if nodes.ndim != 2 or nodes.min() < 0 or nodes.max() >= len(mesh.points):
+            raise InputError(f"The {kind} cells refer to nodes that do not exist. Check the mesh.")
+    named = [(f"stress of {c}", s) for c, s in zip(mesh.cases, mesh.stress, strict=True)]
+    for what, values in [("position", mesh.points), *named]:
+        bad = np.any(~np.isfinite(values), axis=1)
+        if bad.any():
+            raise InputError(
+                f"The {what} is missing or not finite at {bad.sum()} of {bad.size} nodes, first at "
+                f"node {mesh.node_ids[bad][0]}. Check that the solution converged, and export it "
+                "for all nodes."
+            )

@@ -1,0 +1,1 @@
+"""Models of life as black boxes, and the scatter of specimens about them."""

@@ -1,0 +1,1 @@
+"""A polynomial emulator of the life under an expensive load."""

@@ -1,0 +1,99 @@
+"""What the assessment of a part found."""
+
+import os
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import jfatigue
+from jfatigue.core.display import Result, number, percent
+from jfatigue.core.errors import InputError
+from jfatigue.mesh.mesh import Floats, Ints, Mesh
+from jfatigue.part.model import Part, Site
+from jfatigue.prediction.predictive import Draws
+from jfatigue.prediction.reliability import Reliability
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PartAssessment(Result):
+    """Lives at every node, in the mesh's order, and the reliability of the whole part.
+
+    Attributes:
+        mesh: The mesh, with its stress in the posterior's unit.
+        cycles: The passes through the load that were asked about.
+        life: For each quantile, the life by which that share has cracked; inf if fewer ever do.
+        failure: The probability that a coupon under the node's load cracks by `cycles`.
+        failure_error: Its Monte Carlo standard error.
+        reliability: The whole part's `value`, `failure` and `error`; None without a coupon's size.
+        warnings: What to know before trusting it.
+    """
+
+    mesh: Mesh
+    cycles: float
+    life: dict[float, Floats]
+    failure: Floats
+    failure_error: Floats
+    reliability: Reliability | None
+    warnings: tuple[str, ...]
+    _part: Part
+    _draws: Draws
+    _spots: Ints
+
+    def site(self, node: int | None = None) -> Site:
+        """A node's `load`, `normal` and `peening`, by its number. By default, the worst node's."""
+        if node is None and not len(self._spots):
+            raise InputError("No node can crack, so there is no hot spot. Give a node's number.")
+        number = self.mesh.node_ids[self._spots[0]] if node is None else node
+        return self._part.site(number, self._draws)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The distinct hot spots, worst first."""
+        import pandas as pd
+
+        columns = {"node": self.mesh.node_ids, **dict(zip("xyz", self.mesh.points.T, strict=True))}
+        columns |= self._fields()
+        ranks = pd.RangeIndex(1, len(self._spots) + 1, name="rank")
+        return pd.DataFrame({name: x[self._spots] for name, x in columns.items()}, ranks)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the part coloured by life, with its hot spots, and return the axes."""
+        return jfatigue.report.plot_part(self, ax)
+
+    def save(self, directory: str | os.PathLike[str]) -> None:
+        """Write part.vtu, hot_spots.csv, part.png and summary.json, all or none of them."""
+        jfatigue.report.save_part(self, directory)
+
+    def _fields(self) -> dict[str, Floats]:
+        fields = {"failure_probability": self.failure, "failure_error": self.failure_error}
+        fields |= {f"life_{100 * q:g}pct": life for q, life in self.life.items()}
+        amplitude, peak, _ = self._part.extent
+        return fields | {f"amplitude_{self.mesh.unit}": amplitude, f"peak_{self.mesh.unit}": peak}
+
+    def _table(self) -> "pd.DataFrame":
+        table = self.to_frame().drop(columns=["failure_error", f"amplitude_{self.mesh.unit}"])
+        return table.rename(columns={"failure_probability": "failure"})
+
+    def _headline(self) -> str:
+        passes = f"{number(self.cycles)} passes"
+        worst = f"None of the {len(self.failure):,} nodes can crack."
+        if len(self._spots):
+            at = self._spots[0]
+            worst = (
+                f"The worst of {len(self.failure):,} nodes, {self.mesh.node_ids[at]}, cracks by "
+                f"{passes} with probability {self.failure[at]:.3g} "
+                f"(± {self.failure_error[at]:.1g})."
+            )
+        if self.reliability is None:
+            return (
+                f"{worst} The whole part's reliability is not computed: it needs the coupon's "
+                "stressed size, --coupon-area (coupon_area=) or --coupon-volume (coupon_volume=)."
+            )
+        value, failure, error = np.array(self.reliability)
+        return (
+            f"{worst} By weakest link the whole part lasts {passes} with a reliability of "
+            f"{percent(value)}: it fails with probability {failure:.3g} (± {error:.1g})."
+        )

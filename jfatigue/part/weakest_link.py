@@ -1,0 +1,98 @@
+"""The assessment of a whole part: every node's life, then the weakest link over all of them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jfatigue.core.display import number
+from jfatigue.core.errors import InputError, warn
+from jfatigue.mechanics.loads.load import Load
+from jfatigue.mesh.mesh import Floats, Ints
+from jfatigue.mesh.solids import node_volumes
+from jfatigue.part.hot_spots import hot_spots
+from jfatigue.part.lives import Nodes, Question, node_lives
+from jfatigue.part.model import Part
+from jfatigue.part.result import PartAssessment
+from jfatigue.part.warnings import cautions
+from jfatigue.prediction.posterior import Posterior
+from jfatigue.prediction.predictive import Draws
+from jfatigue.prediction.reliability import Reliability
+
+MAX_WORK = 1e9
+"""Of a history: nodes that may crack × draws × cycles or increments, by the factors below."""
+WORK_OF_A_WALL, WORK_OF_A_RANDOM_LIMIT = 50, 14
+
+
+class Size(NamedTuple):
+    """The coupon's stressed area or volume, and how many copies of the mesh make the part."""
+
+    area: float | None
+    volume: float | None
+    copies: float
+
+
+def assess(posterior: Posterior, part: Part, question: Question, size: Size) -> PartAssessment:
+    """Answer a checked question about a part whose stress is in the posterior's unit.
+
+    For each draw the part survives with probability Π R(node)^(its size / the coupon's).
+    """
+    sizes, groups = _coupons_worth(part, size), part.groups(question.draws)
+    _check_work(question, groups)
+    lives = node_lives(question, groups, len(part.mesh.points), sizes)
+    independent = min([question.draws.size, *posterior.diagnostics["ess"].values()])
+    to_error = 1 / np.sqrt(max(independent - 1, 1))
+    reliability = None
+    if sizes is not None:
+        each = -np.expm1(-lives.hazard)
+        survival = np.exp(-lives.hazard).mean()
+        reliability = Reliability(*map(float, (survival, each.mean(), each.std() * to_error)))
+    life, error = np.exp(lives.log_life), lives.spread * to_error
+    failure = np.minimum(lives.failure, 1.0)
+    spots = hot_spots(part.mesh, failure, life[:, 0])
+    by_quantile = dict(zip(question.quantiles.tolist(), life.T.copy(), strict=True))
+    cycles = float(f"{np.exp(question.log_cycles):.12g}")
+    answers = (part.mesh, cycles, by_quantile, failure, error, reliability)
+    bare = PartAssessment(*answers, (), part, posterior._draws, spots)
+    found = cautions(posterior, bare, question, lives, sizes)
+    for message in found:
+        warn(message)
+    return PartAssessment(*answers, tuple(found), part, posterior._draws, spots)
+
+
+def spread_draws(posterior: Posterior, count: int) -> Draws:
+    """At most `count` draws, at even steps through their order by life at a middling test's load.
+
+    That errs less than a random choice, and is the same for every question.
+    """
+    draws, tested = posterior._draws, posterior._tested.loads
+    if count >= draws.size:
+        return draws
+    middling = np.argsort(tested.amplitude)[(len(tested.amplitude) - 1) // 2]
+    load = Load.uniaxial(amplitude=tested.amplitude[middling], mean=tested.mean[middling])
+    order = np.argsort(draws.without_scatter().each("median", load, 0.0), kind="stable")
+    return draws.take(order[((np.arange(count) + 0.5) * draws.size / count).astype(int)])
+
+
+def _coupons_worth(part: Part, size: Size) -> Floats | None:
+    """How many coupons each node stands for."""
+    if size.volume is not None:
+        return node_volumes(part.mesh) * size.copies / size.volume
+    if size.area is None:
+        return None
+    areas = np.bincount(part.surface.nodes, part.surface.areas, len(part.mesh.points))
+    return areas * size.copies / size.area
+
+
+def _check_work(question: Question, groups: list[tuple[Ints, Nodes]]) -> None:
+    steps, draws = question.loading.steps(), question.draws
+    lives = sum(len(at) * (1 if nodes.section is None else WORK_OF_A_WALL) for at, nodes in groups)
+    work = (
+        lives * draws.size * steps * (WORK_OF_A_RANDOM_LIMIT if draws.has("limit_scatter") else 1)
+    )
+    if steps > 1 and work > MAX_WORK:
+        raise InputError(
+            f"This history is {number(work / MAX_WORK)} times the limit on work: "
+            f"{sum(len(at) for at, _ in groups):,} nodes may crack, each with {draws.size} draws "
+            f"of {steps:,} cycles or increments. Use fewer --draws (draws=), a shorter pass, or "
+            "only the critical region of the mesh."
+        )

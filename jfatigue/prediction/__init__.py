@@ -1,0 +1,1 @@
+"""The posterior and its answers: failure probability, life quantile and allowable load."""

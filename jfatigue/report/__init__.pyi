@@ -1,0 +1,9 @@
+from .figures.methods import plot_coupons as plot_coupons
+from .figures.methods import plot_posterior as plot_posterior
+from .figures.part import plot_part as plot_part
+from .figures.peening import plot_design as plot_design
+from .figures.peening import plot_site as plot_site
+from .figures.sensitivity import plot_propagation as plot_propagation
+from .figures.sensitivity import plot_sobol as plot_sobol
+from .figures.simulation import plot_simulation as plot_simulation
+from .part import save_part as save_part

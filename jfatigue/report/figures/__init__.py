@@ -1,0 +1,1 @@
+"""Every figure, drawn from numbers that the lower layers have computed."""

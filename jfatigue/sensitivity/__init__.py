@@ -1,0 +1,1 @@
+"""Which inputs matter to a life: Sobol indices and plain Monte Carlo."""

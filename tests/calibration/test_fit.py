@@ -1,0 +1,204 @@
+"""`fit` on simulated campaigns, ordinary and odd. All share one shape, and so one compilation."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import jfatigue as jf
+from jfatigue.inference.default_priors import Anchors, default_priors
+from jfatigue.inference.samplers.reparameterisation import Charted
+from jfatigue.inference.target import Prior, Target
+from jfatigue.mechanics.material import parameters
+from tests.conftest import STEEL, approx
+
+pytestmark = pytest.mark.usefixtures("hasty_batches")
+TRUTH = STEEL.replace(C_y=STEEL.E / 200, k=0.3, m=2.0, p_D=10, S=6.0, s=2.0)
+LEVELS = np.array([185, 200, 230, 290.0])
+LOAD = jf.Load.uniaxial(230, -1)
+
+
+def fit(coupons, seed=0, **options):
+    return jf.fit(coupons, E=STEEL.E, sigma_u=STEEL.sigma_u, draws=600, seed=seed, **options)
+
+
+def specimens(rng, amplitude):
+    material = TRUTH.replace(sigma_f=180 * np.exp(rng.normal(0, 0.05, len(amplitude))))
+    lives = np.asarray(jf.life(material, jf.Load.uniaxial(amplitude, -1)), float)
+    return lives * np.exp(rng.normal(0, 0.3, len(amplitude)))
+
+
+def campaign(seed, limit=1e7):
+    amplitude = np.repeat(LEVELS, 6)
+    lives = specimens(np.random.default_rng(seed), amplitude)
+    return jf.Coupons.uniaxial(amplitude, -1, np.minimum(lives, limit), lives > limit)
+
+
+def with_test(coupons, stress, cycles, runout):
+    loads = [*coupons.loads, jf.Load.uniaxial(stress, -1)]
+    return jf.Coupons(loads, [*coupons.cycles, cycles], [*coupons.runout, runout])
+
+
+def said(posterior):
+    return " ".join(posterior.warnings)
+
+
+@pytest.fixture(scope="module")
+def base():
+    coupons = campaign(0)
+    return coupons, fit(coupons)
+
+
+def test_intervals_cover(base):
+    """A small version of benchmarks/interval_coverage.py."""
+    runs, rng, hits, shares = 4, np.random.default_rng(99), [], []
+    for seed in range(runs):
+        posterior = fit(campaign(seed), seed) if seed else base[1]
+        for name, true in {"sigma_f": 180, "scatter": 0.3, "limit_scatter": 0.05}.items():
+            low, high = np.quantile(posterior.samples[name], [0.05, 0.95])
+            hits.append(low < true < high)
+        low, high = posterior.life_quantile(LOAD, [0.05, 0.95])
+        new = specimens(rng, np.full(2000, 230.0))
+        shares.append(np.mean((low < new) & (new < high)))
+    assert sum(hits) >= stats.binom.ppf(0.002, len(hits), 0.9)
+    assert np.mean(shares) == approx(0.9, abs=4 * np.std(shares, ddof=1) / np.sqrt(runs))
+
+
+def test_the_samplers_coordinates_keep_volume_and_hold_the_life(base):
+    fixed = parameters(TRUTH)
+    anchors = Anchors.of(base[0], fixed, ("sigma_f", "p_D", "S"))
+    chart = Charted(Target(Prior(default_priors("two-scale"), anchors), None))
+    u = chart.prior.sample(np.random.default_rng(0), 600)
+    np.testing.assert_allclose(chart.back(chart.forward(u)), u, atol=1e-4)
+    for row in u[:5]:
+        up, down = (chart.forward(row + step * np.eye(8)) for step in (0.01, -0.01))
+        assert abs(np.linalg.det((up - down) / 0.02)) == approx(1, abs=1e-3)
+    # Well above the limit, the second of the two is ln N at the middle load.
+    values = chart.prior.values(u)
+    chosen = (values["sigma_f"] < 0.5 * anchors.amplitude[1]) & (values["limit_scatter"] < 0.05)
+    material = TRUTH.replace(**{k: v[chosen] for k, v in values.items() if k in fixed})
+    log_life = jf.log_life(material, jf.Load.uniaxial(anchors.amplitude[1], -1))
+    assert np.median(np.abs(chart.forward(u)[chosen, chart.axes[1]] - log_life)) < 0.02
+
+
+def test_unit_does_not_matter(base):
+    coupons, posterior = base
+    in_psi = jf.Coupons.uniaxial(coupons.max_stress * 145, -1, coupons.cycles, coupons.runout)
+    other = jf.fit(in_psi, E=STEEL.E * 145, sigma_u=STEEL.sigma_u * 145, draws=600)
+    error = np.hypot(*(p.diagnostics["log_evidence_error"] for p in (posterior, other)))
+    assert other.log_evidence == approx(posterior.log_evidence, abs=4 * error)
+    assert other.life_quantile(LOAD.scaled(145), [0.1, 0.5]) == approx(
+        posterior.life_quantile(LOAD, [0.1, 0.5]), rel=0.06
+    )
+
+
+def test_what_one_ratio_cannot_tell_is_said(base):
+    posterior = base[1]
+    assert "k" in posterior.unidentified and "sigma_f" not in posterior.unidentified
+    with pytest.warns(jf.FatigueWarning, match="leans on k"):
+        posterior.life_quantile(jf.Load.uniaxial(450, 0.1), [0.1, 0.5])
+    with pytest.warns(jf.FatigueWarning, match="outside the tested range"):
+        assert np.isinf(posterior.life_quantile(jf.Load.uniaxial(100, -1), [0.1, 0.5])).all()
+
+
+def test_allowable_stress_and_life_are_inverses(base):
+    posterior = base[1]
+    stress = posterior.allowable_stress(2e5, -1, basis="B")
+    assert posterior.allowable_life(jf.Load.uniaxial(stress, -1), basis="B") == approx(
+        2e5, rel=0.01
+    )
+    assert (
+        posterior.allowable_stress(2e5, -1, basis="A")
+        < stress
+        < posterior.allowable_stress(2e5, -1)
+    )
+
+
+@pytest.mark.parametrize(
+    "stress, cycles", [(40, 1e7), (290, 50)], ids=["far below", "stopped early"]
+)
+def test_a_runout_that_says_nothing_changes_nothing(base, stress, cycles):
+    coupons, posterior = base
+    other = fit(with_test(coupons, stress, cycles, True))
+    # The median's Monte Carlo error is about 1 %.
+    assert other.life_quantile(LOAD, [0.1, 0.5]) == approx(
+        posterior.life_quantile(LOAD, [0.1, 0.5]), rel=0.06
+    )
+
+
+def test_a_failure_far_below_the_rest_is_named(base):
+    coupons, posterior = base
+    other = fit(with_test(coupons, 90, 4e4, False))
+    assert "cannot explain test 25" in said(other)
+    assert (
+        0 < other.life_quantile(LOAD, [0.1, 0.5])[0] < posterior.life_quantile(LOAD, [0.1, 0.5])[0]
+    )
+
+
+def test_longer_runouts_do_not_shorten_life(base):
+    coupons, posterior = base
+    longer = jf.Coupons(
+        coupons.loads, np.where(coupons.runout, 1e9, coupons.cycles), coupons.runout
+    )
+    low = jf.Load.uniaxial(185, -1)
+    assert fit(longer).reliability(low, 1e8) > posterior.reliability(low, 1e8)
+
+
+@pytest.mark.parametrize(
+    "stress, cycles, runout, statement",
+    [
+        ([200, 230, 290, 290], [9e5, 2e5, 4e4, 5e4], False, "no run-out"),
+        ([200, 230], [1e7, 1e7], True, "Every test is a run-out"),
+        ([230] * 6, [1e5, 2e5, 3e5, 1.5e5, 4e5, 2e5], False, "one stress level"),
+        ([200, 230, 290], [1e7, 2e5, 4e4], [True, False, False], "only 2 cracked"),
+        ([230] * 10 + [290] * 10, [2e5] * 10 + [4e4] * 10, False, "scatter"),
+    ],
+    ids=["no run-outs", "only run-outs", "one level", "three tests", "ties"],
+)
+def test_odd_campaigns_give_an_answer_and_say_its_limits(stress, cycles, runout, statement):
+    coupons = jf.Coupons.uniaxial(stress, -1, cycles, runout)
+    posterior = fit(coupons)
+    assert statement in said(posterior)
+    median = posterior.life_quantile(LOAD, [0.1, 0.5])[1]
+    assert median > 1e7 if coupons.runout.all() else 5e4 < median < 1e6
+
+
+def test_the_strain_of_a_treatment_is_recovered():
+    rng, amplitude = np.random.default_rng(5), np.repeat([200, 250, 150, 190, 260, 320.0], 4)
+    mean, strain = np.repeat([0, 150, 0.0], 8), np.repeat([0, 0, 4e-4], 8)
+    material = TRUTH.replace(sigma_f=180 * np.exp(rng.normal(0, 0.03, 24)))
+    lives = jf.life(material, jf.Load.uniaxial(amplitude=amplitude, mean=mean), jf.Peening(strain))
+    lives = np.asarray(lives, float) * np.exp(rng.normal(0, 0.2, 24))
+    coupons = jf.Coupons.uniaxial(
+        amplitude=amplitude, mean=mean, cycles=np.minimum(lives, 1e7), runout=lives > 1e7,
+        treatment=["machined"] * 16 + ["shot/glass"] * 8,
+    )  # fmt: skip
+    with pytest.raises(jf.InputError, match="untreated"):
+        fit(coupons)
+    posterior = fit(coupons, untreated="machined")
+    found = posterior.samples["strain[shot/glass]"]
+    assert found.mean() == approx(4e-4, abs=3 * found.std()) and found.std() < 1.5e-4
+    assert "k" not in posterior.unidentified
+    between = np.sqrt(jf.life(TRUTH, LOAD) * jf.life(TRUTH, LOAD, jf.Peening(4e-4)).clip(max=1e9))
+    peened, plain = (posterior.reliability(LOAD, between, x) for x in ("shot/glass", "machined"))
+    assert peened > 0.5 > plain
+
+
+def test_comparison_prefers_the_model_that_made_the_data():
+    stress = np.repeat([100, 140, 200.0], 8)
+    lives = np.exp(45 - 7 * np.log(stress) + np.random.default_rng(0).normal(0, 0.3, 24))
+    models = {
+        "flat": lambda tests: fit(tests, model="basquin", priors={"slope": 3.0}),
+        "basquin": lambda tests: fit(tests, model="basquin"),
+    }
+    table = jf.compare(jf.Coupons.uniaxial(stress, -1, lives), models, folds=3)
+    assert list(table.index) == ["basquin", "flat"] and table.log_evidence.is_monotonic_decreasing
+    assert table.behind["flat"] > 3 * table.standard_error["flat"] > 0
+    # The truth's own expected score is −ln(0.3 √(2πe)) a test.
+    assert table.held_out["basquin"] / 24 == approx(-0.215, abs=4 * 0.71 / np.sqrt(24))
+
+
+def test_modulus_in_another_unit_is_refused(base):
+    with pytest.raises(jf.InputError, match="same unit"):
+        jf.fit(base[0], E=197, sigma_u=577)
+    with pytest.raises(jf.InputError, match="above sigma_u"):
+        jf.fit(base[0], E=28500, sigma_u=84)

@@ -1,0 +1,98 @@
+"""`jfatigue fit`, on Basquin's model, whose allowables have a closed form for each draw."""
+
+import csv
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+from typer.testing import CliRunner
+
+import jfatigue as jf
+from jfatigue.cli import app
+
+pytestmark = pytest.mark.filterwarnings("ignore::jfatigue.FatigueWarning")
+LABELS = ("<script>alert(1)</script>", "=1+1", "$x_{$")
+
+
+def fit(folder, rows, *options):
+    lines = [f"{LABELS[i % 3]},{s},{n:.0f},{state}" for i, (s, n, state) in enumerate(rows)]
+    table = folder / "tests.csv"
+    table.write_text("\n".join(["specimen,max stress (MPa),cycles,status", *lines]))
+    arguments = ["fit", str(table), "--R", "-1", "--out", str(folder / "out"), *options]
+    ran = CliRunner().invoke(app, arguments, catch_exceptions=False)
+    assert "nan" not in ran.stdout.lower()
+    return ran.stdout, jf.load_results(folder / "out")
+
+
+def campaign():
+    stress = np.repeat([300, 350, 400, 450], 4)
+    lives = 1e6 * (stress / 300) ** -8.0 * np.exp(0.3 * np.random.default_rng(0).normal(size=16))
+    return [(s, n, "failed") for s, n in zip(stress, lives, strict=True)]
+
+
+@pytest.fixture(scope="module")
+def fitted(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("fit")
+    options = ("--model", "basquin", "--reliability", "0.95", "--confidence", "0.75")
+    return folder / "out", *fit(folder, campaign(), *options)
+
+
+def test_allowables_match_the_closed_form(fitted):
+    out, _, results = fitted
+    draws = jf.load_posterior(out / "posterior.nc").samples
+    levels = {"R95/C75": (0.95, 0.75), "B-basis": (0.9, 0.95), "A-basis": (0.99, 0.95)}
+    asked = {(row["allowable"], row["basis"]) for row in results["allowables"]}
+    assert asked == {(kind, basis) for kind in ("stress", "life") for basis in levels}
+    for row in results["allowables"]:
+        reliability, confidence = levels[row["basis"]]
+        log_life = draws["beta0"] + draws["beta1"] * np.log(row["max_stress"])
+        safe = log_life - norm.ppf(reliability) * draws["scatter"]
+        assert np.exp(np.quantile(safe, 1 - confidence)) == pytest.approx(row["cycles"], rel=2e-3)
+        beyond = not 297 <= row["max_stress"] <= 454.5 or row["cycles"] > 1.5 * max(
+            n for _, n, _ in campaign()
+        )
+        assert row["extrapolated"] == beyond
+    assert {row["extrapolated"] for row in results["allowables"]} == {True, False}
+
+
+def test_the_csv_and_the_report_hold_the_same_and_labels_stay_text(fitted):
+    out, stdout, results = fitted
+    with (out / "allowables.csv").open(encoding="utf-8") as file:
+        stresses = [float(row["max_stress"]) for row in csv.DictReader(file)]
+    assert stresses == pytest.approx([row["max_stress"] for row in results["allowables"]], rel=1e-5)
+    page = (out / "report.html").read_text(encoding="utf-8")
+    assert "<script" not in page and "&lt;script&gt;alert(1)" in page
+    assert stdout.startswith("At R = -1, the R95/C75 allowable is a maximum stress of")
+    assert results["inputs"]["options"]["R"] == -1
+
+
+def test_only_run_outs_give_no_allowable(tmp_path):
+    rows = [(s, 1e7, "runout") for s, _, _ in campaign()]
+    stdout, results = fit(tmp_path, rows, "--model", "basquin")
+    assert stdout.startswith("No design curve can be known from these tests: every test is a run")
+    assert results["allowables"] == []
+
+
+def test_one_level_gives_a_life_there_and_no_stress(tmp_path):
+    rows = [(400, n, "failed") for n in (8e4, 1e5, 1.3e5)]
+    stdout, results = fit(tmp_path, rows, "--model", "basquin")
+    assert "all cracks are at one stress level" in stdout
+    assert {(row["allowable"], row["max_stress"]) for row in results["allowables"]} == {
+        ("life", 400)
+    }
+    assert all(1e3 < row["cycles"] < 8e4 and row["leans_on_prior"] for row in results["allowables"])
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ((), "needs --E and --sigma-u"),
+        (("--model", "basquin", "--reliability", "90"), "--reliability must be between 0 and 1"),
+        (("--model", "basquin", "--folds", "1"), "--folds must be"),
+        (("--model", "basqin"), "model must be one of"),
+    ],
+)
+def test_bad_options_write_nothing(tmp_path, options, words):
+    with pytest.raises(jf.InputError, match=words):
+        fit(tmp_path, campaign(), *options)
+    assert not (tmp_path / "out").exists()
