@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint notebook notebooks
+.PHONY: demo test test-slow lint notebook notebooks
 
 demo: $(VENV)/.has-base
 	$(BIN)/jfatigue demo --out out/demo
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist loadfile -m 'not slow'
+
+test-slow: $(VENV)/.has-test
+	$(BIN)/pytest -q -n 2 --dist loadfile -m slow
 
 lint: $(VENV)/.has-check
 	$(BIN)/ruff check .

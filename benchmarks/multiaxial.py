@@ -9,6 +9,7 @@ from machine import describe
 
 import jfatigue as jf
 from jfatigue.mechanics.material import RANGES
+from jfatigue.prediction.posterior import fitted
 
 # Points in the file, each a reversal, and the measured reversals to failure (Wei et al. 2020).
 SPECTRA = {
@@ -20,7 +21,7 @@ SPECTRA = {
 
 def lives(posterior: jf.Posterior, load: jf.Load, draws: int) -> np.ndarray:
     """The life of the median specimen, for some draws."""
-    some = posterior._draws.thinned(draws)
+    some = fitted(posterior).draws.thinned(draws)
     return np.asarray(jf.life(jf.Material(**{k: some.value(k) for k in RANGES}), load))
 
 

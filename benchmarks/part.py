@@ -20,8 +20,8 @@ from machine import describe, peak_memory_mb
 import jfatigue as jf
 from jfatigue.mesh.elements import element
 from jfatigue.mesh.mesh import CellBlock, Mesh
-from jfatigue.models.model import TwoScale
-from jfatigue.prediction.predictive import Draws
+from jfatigue.models.draws import Draws
+from jfatigue.models.two_scale import TwoScale
 from jfatigue.prediction.validity import Tested
 
 DRAWS, SECONDS, MEGABYTES = 256, 60, 4000

@@ -12,6 +12,7 @@ from machine import describe
 
 import jfatigue as jf
 from jfatigue.prediction.curves import share_below
+from jfatigue.prediction.posterior import fitted
 
 FILE = Path(__file__).parents[1] / "data" / "ti64-printed" / "coupons.csv"
 # Series, the unpeened surface, σ_y and σ_u. Kahlin gives no E, so Benedetti's serves throughout.
@@ -32,7 +33,7 @@ def predictions(study: str, half: int) -> list[dict[str, object]]:
         held[own[np.argsort(coupons.amplitude[own], kind="stable")][1 - half :: 2]] = True
     posterior = jf.fit(coupons[~held], 113e3, sigma_u, sigma_y=sigma_y, untreated=plain)
     test, rows = coupons[held], []
-    for i, below in enumerate(share_below(posterior._draws, test)):
+    for i, below in enumerate(share_below(fitted(posterior).draws, test)):
         name = test.treatment[i]
         strain = 100 * np.quantile(posterior.samples[f"strain[{name}]"], [0.05, 0.5, 0.95])
         median = posterior.life_quantile(test.loads[i], 0.5, name)

@@ -1,6 +1,8 @@
 import gc
 import json
 import os
+import warnings
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from unittest import mock
@@ -69,10 +71,40 @@ def hasty_batches():
         yield
 
 
+@contextmanager
+def codes_raised():
+    """Yields a dict, which at the end of the block holds the texts of each warning code raised."""
+    found = {}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", jf.FatigueWarning)
+        yield found
+    for warning in (each.message for each in caught if each.category is jf.FatigueWarning):
+        found[warning.code] = f"{found.get(warning.code, '')} {warning}".strip()
+
+
+@contextmanager
+def warns_of(*codes, match=""):
+    """The block must raise a warning of each code, and one of their texts must hold `match`."""
+    with codes_raised() as found:
+        yield
+    assert set(codes) <= set(found), found
+    assert any(match in found[code] for code in codes), found
+
+
+@contextmanager
+def silent_on(*codes):
+    """The block must raise no warning of these codes."""
+    with codes_raised() as found:
+        yield
+    assert not set(codes) & set(found), found
+
+
 def shared(name):
-    """A public data file that is not part of the project."""
+    """A public data file that is not part of the project. In CI it must be there."""
     path = ROOT.parent / "shared" / "data" / name
     if not path.exists():
+        if os.environ.get("CI"):
+            pytest.fail(f"CI needs the public data file {name}")
         pytest.skip(f"the public data file {name} is absent")
     return path
 

@@ -10,12 +10,12 @@ from scipy.optimize import minimize
 from jfatigue.calibration.calibrate import check_parameters
 from jfatigue.core.compiling import compiled
 from jfatigue.core.display import Result
-from jfatigue.core.errors import warn
-from jfatigue.core.numerics import Real, in_float64, real, require
+from jfatigue.core.notices import warn
+from jfatigue.core.numerics import in_float64, real, require
 from jfatigue.inference.coupons import Coupons, check_coupons
 from jfatigue.inference.likelihood import Likelihood, arrange
-from jfatigue.mechanics.material import Material
-from jfatigue.models.model import Model, as_model, with_fixed
+from jfatigue.models.catalogue import ModelLike, as_model
+from jfatigue.models.model import LifeModel
 from jfatigue.models.scatter import check_family
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ class BestFit(Result):
 @in_float64
 def least_squares(
     coupons: Coupons,
-    material: Material | Model | Callable[..., Real] | str,
+    material: ModelLike,
     start: Mapping[str, float],
     *,
     on: str = "log_life",
@@ -64,7 +64,7 @@ def least_squares(
     A run-out counts only where the model's life is shorter than the test.
     """
     require(on in ("life", "log_life"), f'on must be "life" or "log_life", not {on!r}.')
-    model = with_fixed(as_model(material), {"scatter": 1.0})
+    model = as_model(material).with_fixed({"scatter": 1.0})
     _, lives = _prepare(coupons, model, start, "lognormal")
 
     def log_squares(values: dict[str, float]) -> float:
@@ -79,7 +79,7 @@ def least_squares(
 @in_float64
 def maximum_likelihood(
     coupons: Coupons,
-    material: Material | Model | Callable[..., Real] | str,
+    material: ModelLike,
     start: Mapping[str, float],
     *,
     errors: str = "lognormal",
@@ -99,7 +99,7 @@ def maximum_likelihood(
 
 
 def _prepare(
-    coupons: Coupons, model: Model, start: Mapping[str, float], errors: str
+    coupons: Coupons, model: LifeModel, start: Mapping[str, float], errors: str
 ) -> tuple[Likelihood, Callable[[dict[str, float]], np.ndarray]]:
     """The likelihood, and a function that gives the model's life for each test."""
     check_coupons(coupons)

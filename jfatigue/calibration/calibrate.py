@@ -1,6 +1,6 @@
 """Bayesian calibration: from tests and priors to a posterior, by SMC or NUTS."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
@@ -9,24 +9,27 @@ from scipy.special import logsumexp
 
 from jfatigue._version import __version__
 from jfatigue.core import progress
-from jfatigue.core.errors import InputError, warn
-from jfatigue.core.numerics import Real, require
+from jfatigue.core.errors import InputError
+from jfatigue.core.notices import warn
+from jfatigue.core.numerics import require
 from jfatigue.inference import diagnostics as review
 from jfatigue.inference.coupons import Coupons, check_coupons
 from jfatigue.inference.default_priors import scatter_prior
-from jfatigue.inference.likelihood import arrange, strain_name
+from jfatigue.inference.likelihood import arrange
 from jfatigue.inference.samplers.reparameterisation import Charted
 from jfatigue.inference.samplers.smc import exchange, tempered_smc
 from jfatigue.inference.target import Prior, Target, bounds, split_priors
 from jfatigue.mechanics.checks import stress_cautions
-from jfatigue.mechanics.material import RANGES, Material, check_range
-from jfatigue.models.model import Model, TwoScale, as_model, with_fixed
+from jfatigue.models.catalogue import ModelLike, as_model
+from jfatigue.models.draws import Draws
+from jfatigue.models.model import LifeModel
+from jfatigue.models.population import has_random_limit
 from jfatigue.models.scatter import check_family
 from jfatigue.models.surrogate.surrogate import Surrogate
+from jfatigue.models.treatments import strain_name
 from jfatigue.prediction.curves import share_below
 from jfatigue.prediction.emulation import emulated_coupons
-from jfatigue.prediction.posterior import Posterior, median_material
-from jfatigue.prediction.predictive import Draws
+from jfatigue.prediction.posterior import Posterior
 from jfatigue.prediction.validity import Tested
 
 MAX_DRAWS = 1_000_000
@@ -57,7 +60,7 @@ class Sampled(NamedTuple):
 
 def calibrate(
     coupons: Coupons,
-    material: Material | Model | Callable[..., Real] | str,
+    material: ModelLike,
     priors: Mapping[str, Any],
     scatter: Any = None,
     *,
@@ -103,32 +106,30 @@ def calibrate(
     check_parameters(model, priors, coupons)
     free, fixed = split_priors(priors)
     options = Sampling(errors, method, draws, chains, seed, surrogate)
-    return sample_posterior(coupons, with_fixed(model, fixed), Prior(free), options)
+    return sample_posterior(coupons, model.with_fixed(fixed), Prior(free), options)
 
 
-def check_parameters(model: Model, priors: Mapping[str, Any], coupons: Coupons) -> None:
+def check_parameters(model: LifeModel, priors: Mapping[str, Any], coupons: Coupons) -> None:
     """Refuse names that mean nothing, and fixed values that are not physical."""
     others = {"scatter", "limit_scatter", *map(strain_name, coupons.treatment)}
-    model._check_names(set(priors) - others)
-    if "limit_scatter" in priors and model._limit is None:
+    model.check_names(set(priors) - others)
+    if has_random_limit(priors) and model.limit_name is None:
         raise InputError("This model has no fatigue limit to scatter: see Model(limit=...).")
     free, fixed = split_priors(priors)
     for name in ("scatter", "limit_scatter"):
         require(fixed.get(name, 1) > 0, f"{name} must be above zero.")
         require(name not in free or bounds(free[name])[0] >= 0, f"{name} needs a positive prior.")
-    if isinstance(model, TwoScale):
-        for name in RANGES.keys() & fixed.keys():
-            check_range(name, fixed[name])
+    model.check_values(fixed)
 
 
 def sample_posterior(
-    coupons: Coupons, model: Model, prior: Prior, options: Sampling, notes: tuple[str, ...] = ()
+    coupons: Coupons, model: LifeModel, prior: Prior, options: Sampling, notes: tuple[str, ...] = ()
 ) -> Posterior:
     """Sample, review the result, and raise its warnings."""
     chains = _check_sampling(prior, options)
     rng = np.random.default_rng(options.seed)
     before = prior.values(prior.sample(rng, options.draws // chains * chains))
-    random_limit = "limit_scatter" in {*before, *model.fixed}
+    random_limit = has_random_limit({*before, *model.fixed})
     require(
         not random_limit or options.errors != "additive", "Additive errors take no limit_scatter."
     )
@@ -153,8 +154,8 @@ def sample_posterior(
     found += review.prior_warnings(prior.distributions, samples, before)
     found += review.data_warnings(coupons, unknown, random_limit)
     found += review.misfit_warnings(coupons, share_below(draws.thinned(256), used))
-    if isinstance(model, TwoScale):
-        found += stress_cautions(median_material(draws), coupons._outline.peak, "A test's stress")
+    if model.has_material:
+        found += stress_cautions(draws.median_material(), coupons._summary.peak, "A test's stress")
     record = {"method": options.method, "seed": int(options.seed), "chains": chains}
     record |= {"priors": {k: _describe(p, before[k]) for k, p in prior.distributions.items()}}
     record |= {"versions": versions()}

@@ -9,16 +9,19 @@ import numpyro.distributions as dist
 
 from jfatigue.calibration.calibrate import Sampling, check_parameters, sample_posterior
 from jfatigue.core import progress
-from jfatigue.core.errors import FatigueWarning, InputError, warn
+from jfatigue.core.errors import FatigueWarning, InputError
+from jfatigue.core.notices import warn
 from jfatigue.core.numerics import require
 from jfatigue.inference.coupons import Coupons, check_coupons
 from jfatigue.inference.default_priors import STAND_INS, Anchors, default_priors
-from jfatigue.inference.likelihood import strain_name
 from jfatigue.inference.target import Prior, split_priors
 from jfatigue.mechanics.material import Material, parameters
 from jfatigue.mechanics.surface.peening import yield_strain
-from jfatigue.models.model import Model, TwoScale, as_model, with_fixed
+from jfatigue.models.catalogue import as_model
+from jfatigue.models.model import LifeModel
 from jfatigue.models.surrogate.surrogate import Surrogate
+from jfatigue.models.treatments import strain_name
+from jfatigue.models.two_scale import TwoScale
 from jfatigue.prediction.posterior import Posterior
 
 if TYPE_CHECKING:
@@ -64,7 +67,7 @@ def fit(
     chosen = default_priors(model)
     if model == "two-scale":
         material, notes = _base_material(coupons, E, sigma_u, sigma_y)
-        box: Model = TwoScale(parameters(material))
+        box: LifeModel = TwoScale(parameters(material))
         most = float(yield_strain(material))
         chosen |= {strain_name(name): dist.Uniform(-most / 4, most) for name in peened}
         chosen |= {strain_name(name): 0.0 for name in plain & set(coupons.treatment) - {""}}
@@ -82,7 +85,7 @@ def fit(
     chosen |= given
     check_parameters(box, {k: v for k, v in chosen.items() if k not in STAND_INS.values()}, coupons)
     free, fixed = split_priors(chosen)
-    box = with_fixed(box, fixed)
+    box = box.with_fixed(fixed)
     baseline = coupons[[name in plain for name in coupons.treatment]]
     anchors = Anchors.of(baseline, box.fixed, tuple(name for name in own if name not in given))
     options = Sampling(errors, method, draws, None, seed, surrogate)
@@ -117,7 +120,7 @@ def _base_material(
         f"Every test's amplitude is above sigma_u ({sigma_u:g}). Give it in the tests' unit.",
     )
     require(coupons.amplitude[~coupons.runout] > 1e-9, "A test with no amplitude cannot crack.")
-    highest = coupons._outline.peak.max()
+    highest = coupons._summary.peak.max()
     note = (
         f"The highest tested stress, {highest:.4g}, is under a tenth of sigma_u ({sigma_u:g}). "
         "Check that E, sigma_u and the tests share one unit."

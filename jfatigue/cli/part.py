@@ -5,13 +5,18 @@ from typing import Annotated, Any
 
 import typer
 
-_FE, _LOAD, _PEENING, _WHOLE = "Reading the FE result", "Load", "Peening", "The whole part"
+from jfatigue.cli.fe_options import with_fe_options
+from jfatigue.cli.history_options import with_history_options
+
+_LOAD, _PEENING, _WHOLE = "Load", "Peening", "The whole part"
 
 
 def _option(metavar: str, text: str, panel: str | None = None, *flags: str) -> Any:
     return typer.Option(*flags, metavar=metavar, help=text, rich_help_panel=panel)
 
 
+@with_fe_options
+@with_history_options
 def part(
     files: Annotated[
         list[Path],
@@ -22,6 +27,8 @@ def part(
     posterior: Annotated[Path, _option("FILE", "A stored posterior, such as posterior.nc.")],
     cycles: Annotated[float, _option("N", "The passes through the load to last.")],
     out: Annotated[Path, _option("DIR", "The folder for the results.")],
+    fe_options: dict[str, Any],
+    history_options: dict[str, Any],
     quantile: Annotated[
         list[float] | None, _option("Q", "A quantile of life. Repeatable; else 0.01, 0.1 and 0.5.")
     ] = None,
@@ -37,31 +44,6 @@ def part(
     ] = None,
     history: Annotated[
         Path | None, _option("FILE", "One pass of load factors, a column for each case.", _LOAD)
-    ] = None,
-    columns: Annotated[
-        str | None, _option("A,B", "The history's columns, by name or number from 1.", _LOAD)
-    ] = None,
-    variable: Annotated[str | None, _option("NAME", "Its array in a .mat or .npz.", _LOAD)] = None,
-    sheet: Annotated[str | None, _option("NAME", "Its sheet in a workbook.", _LOAD)] = None,
-    decimal: Annotated[str | None, _option("MARK", "Its decimal mark.", _LOAD)] = None,
-    encoding: Annotated[str | None, _option("NAME", "Its text encoding.", _LOAD)] = None,
-    unit: Annotated[str | None, _option("UNIT", "The unit of the stress.", _FE, "--unit")] = None,
-    length_unit: Annotated[str | None, _option("UNIT", "The unit of the mesh.", _FE)] = None,
-    field: Annotated[
-        list[str] | None, _option("NAME", "The stress array. Repeatable.", _FE)
-    ] = None,
-    step: Annotated[list[str] | None, _option("N", "A step, or all. Repeatable.", _FE)] = None,
-    components: Annotated[
-        str | None, _option("ORDER", "The array's order, such as xx,yy,zz,xy,yz,zx.", _FE)
-    ] = None,
-    sets: Annotated[Path | None, _option("FILE", "A CalculiX input with node sets.", _FE)] = None,
-    coordinates: Annotated[Path | None, _option("FILE", "A table of node, x, y, z.", _FE)] = None,
-    column: Annotated[
-        list[str] | None,
-        _option("ROLE=NAME", "A table's column for node, element, x to z or xx to zx.", _FE),
-    ] = None,
-    where: Annotated[
-        list[str] | None, _option("COLUMN=VALUE", "Keep a table's rows with this value.", _FE)
     ] = None,
     peened: Annotated[
         str | None, _option("FACES", "The peened faces, such as set:NOTCH or all.", _PEENING)
@@ -96,21 +78,9 @@ def part(
     from jfatigue.files.stored.posterior import load_posterior
     from jfatigue.part.assess import assess_part
 
-    reading = {"variable": variable, "sheet": sheet, "decimal": decimal, "encoding": encoding}
-    signal = _signal(max_load, R, history, reading | {"columns": columns and columns.split(",")})
+    signal = _signal(max_load, R, history, history_options)
     peening = _peening(treatment, strain=strain, depth=depth, shape=shape, sides=sides)
-    mesh = read_mesh(
-        files,
-        unit=unit,
-        length_unit=length_unit,
-        field=field or None,
-        step=_steps(step),
-        components=components,
-        sets=sets,
-        coordinates=coordinates,
-        columns={role: names[-1] for role, names in _grouped("column", column).items()},
-        where=_grouped("where", where) or None,
-    )
+    mesh = read_mesh(files, **fe_options)
     result = assess_part(
         load_posterior(posterior),
         mesh,
@@ -169,26 +139,3 @@ def _peening(treatment: str | None, **options: Any) -> Any:
         if needed not in given:
             raise InputError(f"--{name} needs --{needed} as well.")
     return Peening(**given)
-
-
-def _steps(texts: list[str] | None) -> Any:
-    from jfatigue.core.errors import InputError
-
-    words = [word.strip() for text in texts or () for word in text.split(",")]
-    if words in ([], ["all"]):
-        return "all" if words else None
-    if not all(word.isdecimal() for word in words):
-        raise InputError(f"--step takes numbers from 1, or all, not {','.join(words)!r}.")
-    return [int(word) for word in words]
-
-
-def _grouped(name: str, texts: list[str] | None) -> dict[str, list[str]]:
-    from jfatigue.cli.check import _pairs
-    from jfatigue.core.errors import InputError
-
-    groups: dict[str, list[str]] = {}
-    for key, value in _pairs(name, texts or []):
-        if name == "column" and key in groups:
-            raise InputError(f"--column names {key!r} twice. Give each role one column.")
-        groups.setdefault(key, []).append(value)
-    return groups

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from jfatigue.cli.check import with_table_options
+from jfatigue.cli.table_options import with_table_options
 from jfatigue.core.errors import InputError
 
 if TYPE_CHECKING:

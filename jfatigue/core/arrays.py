@@ -4,7 +4,6 @@ The same code serves Python numbers, NumPy arrays on the host and traced JAX arr
 admits all three. A shape is that of one case: `jax.vmap` adds its batch axis out of sight.
 """
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 import numpy as np
@@ -15,9 +14,9 @@ if TYPE_CHECKING:
     Array: TypeAlias = Any
 
     class _SupportsArray(Protocol):
-        def __array__(self) -> Any: ...
+        def __array__(self) -> np.ndarray[Any, Any]: ...
 
-    Numbers: TypeAlias = float | _SupportsArray | Sequence["Numbers"]
+    Numbers: TypeAlias = float | _SupportsArray | list[Any] | tuple[Any, ...]
 else:
     import jax
 

@@ -1,6 +1,6 @@
 """The one error and the one warning that jfatigue raises."""
 
-from typing import Literal
+from typing import Literal, cast
 
 Severity = Literal["critical", "caution", "note"]
 UNCLASSIFIED = "unclassified"
@@ -25,4 +25,4 @@ class FatigueWarning(UserWarning):
     @property
     def severity(self) -> Severity:
         """How grave the cause is: "critical", "caution" or "note"."""
-        return getattr(self.args[0] if self.args else None, "severity", "caution")
+        return cast(Severity, getattr(self.args[0] if self.args else None, "severity", "caution"))

@@ -65,7 +65,9 @@ def ranked(notices: Iterable[Notice]) -> tuple[Notice, ...]:
     """One notice for each cause, the gravest first. It joins the distinct texts of that cause."""
     by_code: dict[str, list[Notice]] = {}
     for notice in notices:
-        alike = by_code.setdefault(notice.code, [])
+        notice = notice if isinstance(notice, Notice) else Notice(notice)
+        cause = notice if notice.code == UNCLASSIFIED else notice.code
+        alike = by_code.setdefault(cause, [])
         if not any(notice in earlier for earlier in alike):
             alike.append(notice)
     merged = [reworded(alike[0], " ".join(alike)) for alike in by_code.values()]

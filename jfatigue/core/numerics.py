@@ -2,16 +2,18 @@
 
 from collections.abc import Callable
 from functools import wraps
-from typing import Any, ParamSpec, TypeAlias, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jfatigue.core.arrays import (
+    Flags,
+    Scalar,
+    Values,
+)
 from jfatigue.core.errors import InputError
-
-Real: TypeAlias = Any
-"""A Python number, a NumPy array or a JAX array, traced or not."""
 
 TINY = 1e-24
 """Negligible beside a squared stress in units of σ_u, yet safe to square in float32."""
@@ -25,7 +27,7 @@ def is_traced(tree: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
-def real(value: Any, name: str) -> Real:
+def real(value: Any, name: str) -> Values:
     """`value` as finite float64 on the host, or as a float array if it is traced.
 
     Host float64 keeps every digit whatever JAX's precision is when the value is used.
@@ -45,10 +47,24 @@ def real(value: Any, name: str) -> Real:
     return array[()]
 
 
-def require(holds: Real, message: str) -> None:
+def require(holds: Flags, message: str) -> None:
     """Raise `InputError` where a condition is known to fail. A traced one cannot be checked."""
     if not is_traced(holds) and not np.all(holds):
         raise InputError(message)
+
+
+def probability(value: Scalar, name: str) -> Scalar:
+    """Check a probability."""
+    value = real(value, name)
+    require((value > 0) & (value < 1), f"{name} must be between 0 and 1: give 85 % as 0.85.")
+    return value
+
+
+def log_cycles(cycles: Scalar) -> Scalar:
+    """Check a life, and take its logarithm."""
+    cycles = real(cycles, "cycles")
+    require(cycles > 0, "cycles must be above zero.")
+    return array_module(cycles).log(cycles)
 
 
 def array_module(*trees: Any) -> Any:
@@ -82,22 +98,22 @@ def in_float64(function: Callable[P, T]) -> Callable[P, T]:
 
 
 @jax.custom_batching.custom_vmap
-def anywhere(condition: Real) -> Real:
+def anywhere(condition: Flags) -> Flags:
     """`condition`, or under `vmap` whether it holds for any item, so that `cond` can skip work."""
     return condition
 
 
 @anywhere.def_vmap
-def _anywhere_in_batch(size: int, batched: Any, condition: Real) -> tuple[Real, bool]:
+def _anywhere_in_batch(size: int, batched: Any, condition: Flags) -> tuple[Flags, bool]:
     return anywhere(condition.any()), False
 
 
-def positive(x: Real) -> Real:
+def positive(x: Values) -> Values:
     """⟨x⟩, the positive part."""
     return jnp.maximum(x, 0.0)
 
 
-def safe_log(x: Real) -> Real:
+def safe_log(x: Scalar) -> Scalar:
     """ln x, finite in value and gradient down to x = 0."""
     return jnp.log(jnp.maximum(x, 1e-30))
 

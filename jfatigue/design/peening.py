@@ -11,17 +11,20 @@ from scipy.special import ndtr, ndtri
 
 import jfatigue
 from jfatigue.core import progress
+from jfatigue.core.arrays import (
+    Numbers,
+    Values,
+)
 from jfatigue.core.display import Result, number, percent
-from jfatigue.core.errors import warn
-from jfatigue.core.numerics import Real, real, require
+from jfatigue.core.notices import warn
+from jfatigue.core.numerics import log_cycles, probability, real, require
 from jfatigue.design.scorer import Scorer
 from jfatigue.design.search import Problem, Trial, scan_strain, search_depth
 from jfatigue.mechanics.loads.load import Load
 from jfatigue.mechanics.surface.peening import Peening, unbounded_residual, yield_strain
-from jfatigue.models.model import TwoScale
 from jfatigue.models.surrogate.surrogate import Surrogate
 from jfatigue.prediction.emulation import emulated_load
-from jfatigue.prediction.posterior import Posterior, log_cycles, median_material, probability
+from jfatigue.prediction.posterior import Posterior, fitted
 from jfatigue.prediction.reliability import Fleet, Variability, checked_fleet
 
 if TYPE_CHECKING:
@@ -90,12 +93,12 @@ class PeeningDesign(Result):
 def design_peening(
     posterior: Posterior,
     load: Load | Sequence[Load],
-    target_cycles: Real,
+    target_cycles: Numbers,
     reliability: float | None = 0.85,
     *,
     depth: float | tuple[float, float] | None = None,
     like: Peening | None = None,
-    cost: Callable[[Real, Real], Real] | None = None,
+    cost: Callable[[Values, Values], Values] | None = None,
     max_strain: float | None = None,
     variability: Variability | None = None,
     specimen_scatter: bool = True,
@@ -131,7 +134,7 @@ def design_peening(
     like = like or Peening(0.0)
     require(like.table is None, "A measured peening has no strain to design.")
 
-    def peening(strain: Real, depth: Real) -> Peening:
+    def peening(strain: Values, depth: Values) -> Peening:
         depth = depth if depths else None
         return Peening(strain, depth, shape=like.shape, normal=like.normal, sides=like.sides)
 
@@ -169,7 +172,7 @@ def design_peening(
     feasible = reliability is None or bool(best.score >= goal and worst.value >= reliability - 1e-6)
     design = peening(best.strain, best.depth)
     for case, y in zip(loads, ys, strict=True):
-        found += posterior._cautions(case, np.exp(y), design)
+        found += fitted(posterior).cautions(case, np.exp(y), design)
     found = [
         *_design_warnings(best, worst, feasible, reliability, most, depths),
         *dict.fromkeys(found),
@@ -223,16 +226,16 @@ def _strain_bound(
 ) -> Callable[[float], float]:
     """The strain at which residual stress reaches yield, against depth."""
     require(max_strain is None or 0 < max_strain < 0.05, "max_strain is a fraction, such as 0.004.")
-    if not isinstance(fleet.draws.model, TwoScale):
+    if not fleet.draws.model.has_material:
         require(max_strain is not None, "A model of your own has no yield stress: give max_strain.")
         return lambda _: float(max_strain or 0)
-    material = median_material(fleet.draws)
+    material = fleet.draws.median_material()
     walls = [load.section.thickness for load in loads if load.section is not None]
     if not walls:
         return lambda _: min(float(yield_strain(material)) * (1 - 1e-5), max_strain or 0.049)
 
     @jax.jit
-    def peak(depth: float) -> Real:
+    def peak(depth: float) -> Values:
         return jnp.stack(
             [unbounded_residual(material, peening(1e-3, depth), t, 0.0)[1] for t in walls]
         ).max()
@@ -243,7 +246,7 @@ def _strain_bound(
 
 
 def _priced(
-    cost: Callable[[Real, Real], Real],
+    cost: Callable[[Values, Values], Values],
 ) -> Callable[[float, float], tuple[float, np.ndarray]]:
     with_slope = jax.jit(jax.value_and_grad(lambda x: cost(x[0], x[1]) * 1.0))
 

@@ -9,8 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from scipy.special import ndtri
 
+from jfatigue.core.arrays import (
+    Values,
+)
 from jfatigue.core.errors import InputError
-from jfatigue.core.numerics import Real, fresh
+from jfatigue.core.numerics import fresh
 from jfatigue.design.search import Trial
 from jfatigue.mechanics.loads.load import Load
 from jfatigue.mechanics.surface.peening import Peening
@@ -56,10 +59,10 @@ class Scorer:
 
 
 @eqx.filter_jit
-def _slope(fleet: Fleet, load: Load, y: Real, peening: Peening, direction: Real) -> Real:
+def _slope(fleet: Fleet, load: Load, y: Values, peening: Peening, direction: Values) -> Values:
     """The slope of the probability of failure, along (strain, depth, ln load) = `direction`."""
 
-    def failure(step: Real) -> Real:
+    def failure(step: Values) -> Values:
         strain, depth, log_load = step * direction
         moved = eqx.tree_at(lambda p: p.strain, peening, peening.strain + strain)
         if peening.depth is not None:

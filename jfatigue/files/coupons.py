@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from jfatigue.core.errors import warn
+from jfatigue.core.notices import warn
 from jfatigue.core.units import stress_unit
 from jfatigue.files.tables import Source, Table, read_table
 from jfatigue.files.tables import options as checked

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, TypedDict, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from jfatigue.core.errors import InputError, warn
+from jfatigue.core.errors import InputError
+from jfatigue.core.notices import warn
 from jfatigue.core.units import stress_factor
 from jfatigue.files.tables import Column, Table
 from jfatigue.files.tables.arrays import SUFFIXES, read_array

@@ -1,66 +1,23 @@
 """Fatigue tests: a load each, and how long the specimen lasted."""
 
-import hashlib
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
-import jax
 import numpy as np
 
 import jfatigue
+from jfatigue.core.arrays import Numbers
 from jfatigue.core.display import Result
 from jfatigue.core.errors import InputError
-from jfatigue.core.numerics import Real, real, require
-from jfatigue.mechanics.checks import check_load, peak_stress
-from jfatigue.mechanics.loads.counting import by_rows
+from jfatigue.core.numerics import real, require
+from jfatigue.mechanics.checks import check_load
 from jfatigue.mechanics.loads.load import Cycle, Load
-from jfatigue.mechanics.tensors import Deviator, trace
+from jfatigue.mechanics.loads.summary import LoadSummary, summarise
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MAX_COUPONS = 100_000
-
-
-class Outline(NamedTuple):
-    """A load in a few numbers, or each load of a batch: enough to say if it is like the tests."""
-
-    amplitude: Real
-    """Von Mises amplitude of the largest cycle."""
-    mean: Real
-    """Trace of that cycle's mean stress."""
-    peak: Real
-    uniaxial: Real
-    """Whether it is a constant-amplitude cycle of uniaxial stress."""
-
-
-def outline(load: Load) -> Outline:
-    """Describe a known load."""
-    points = np.asarray(load._extremes())
-    middle = (points.max(axis=-2) + points.min(axis=-2)) / 2
-    if points.ndim == 2:
-        amplitude = max(Deviator.of(rows - middle).norm().max() for rows in by_rows(points))
-    else:
-        amplitude = Deviator.of(points - middle[..., None, :]).norm().max(axis=-1)
-    uniaxial: Real = np.zeros(np.shape(amplitude), bool)
-    if isinstance(load, Cycle):
-        along_one_axis = np.isclose(Deviator.of(points).norm(), np.abs(trace(points)), atol=1e-9)
-        uniaxial = along_one_axis.all(axis=-1)
-    return Outline(amplitude, trace(middle), peak_stress(load), uniaxial)
-
-
-def fingerprint(load: Load) -> str:
-    """A digest that is equal for equal loads."""
-    digest = hashlib.sha256(type(load).__name__.encode())
-    for leaf in jax.tree.leaves(load):
-        digest.update(np.ascontiguousarray(leaf).data)
-    return digest.hexdigest()
-
-
-def fingerprints(loads: Sequence[Load]) -> list[str]:
-    """The digest of each load, worked out once for a load that is repeated."""
-    known = {key: fingerprint(load) for key, load in {id(x): x for x in loads}.items()}
-    return [known[id(load)] for load in loads]
 
 
 class Coupons(Result):
@@ -78,8 +35,8 @@ class Coupons(Result):
     def __init__(
         self,
         loads: Sequence[Load],
-        cycles: Real,
-        runout: Real = None,
+        cycles: Numbers,
+        runout: Numbers | None = None,
         *,
         labels: Sequence[str] | None = None,
         treatment: Sequence[str] | None = None,
@@ -100,27 +57,27 @@ class Coupons(Result):
         self.runout = flags.astype(bool)
         self.labels, self.treatment = _texts(labels, n, "labels"), _texts(treatment, n, "treatment")
         self.unit = unit
-        known: dict[int, Outline] = {}
+        known: dict[int, LoadSummary] = {}
         for load in self.loads:
             check_load(load)
             if id(load) not in known:
-                known[id(load)] = outline(load)
+                known[id(load)] = summarise(load)
                 require(
                     np.ndim(known[id(load)].peak) == 0, "Each test takes one load, not a batch."
                 )
-        self._outline = Outline(
+        self._summary = LoadSummary(
             *map(np.array, zip(*(known[id(x)] for x in self.loads), strict=True))
         )
 
     @staticmethod
     def uniaxial(
-        max_stress: Real = None,
-        R: Real = None,
-        cycles: Real = None,
-        runout: Real = None,
+        max_stress: Numbers | None = None,
+        R: Numbers | None = None,
+        cycles: Numbers | None = None,
+        runout: Numbers | None = None,
         *,
-        amplitude: Real = None,
-        mean: Real = None,
+        amplitude: Numbers | None = None,
+        mean: Numbers | None = None,
         **details: Any,
     ) -> "Coupons":
         """Constant-amplitude tests. Stress is given as to `Load.uniaxial`, the rest as above."""
@@ -129,18 +86,18 @@ class Coupons(Result):
         columns = {k: _spread(v, n, k) for k, v in given.items() if v is not None}
         batch = Load.uniaxial(**columns)
         pairs = zip(batch.middle, batch.half_range, strict=True)
-        return Coupons([Cycle(*pair) for pair in pairs], cycles, runout, **details)
+        return Coupons([Cycle(*pair) for pair in pairs], real(cycles, "cycles"), runout, **details)
 
     @staticmethod
     def tension_torsion(
-        amplitude: Real,
-        shear_amplitude: Real,
-        phase_deg: Real = 0.0,
+        amplitude: Numbers,
+        shear_amplitude: Numbers,
+        phase_deg: Numbers = 0.0,
         *,
-        mean: Real = 0.0,
-        shear_mean: Real = 0.0,
-        cycles: Real,
-        runout: Real = None,
+        mean: Numbers = 0.0,
+        shear_mean: Numbers = 0.0,
+        cycles: Numbers,
+        runout: Numbers | None = None,
         **details: Any,
     ) -> "Coupons":
         """Tension-torsion tests. Stress is given as to `Load.tension_torsion`."""
@@ -169,12 +126,12 @@ class Coupons(Result):
     @property
     def amplitude(self) -> np.ndarray:
         """Half the stress range of each test; von Mises if it is multiaxial."""
-        return self._outline.amplitude
+        return self._summary.amplitude
 
     @property
     def mean(self) -> np.ndarray:
         """The mean stress of each test; its trace if it is multiaxial."""
-        return self._outline.mean
+        return self._summary.mean
 
     @property
     def max_stress(self) -> np.ndarray:
@@ -214,14 +171,14 @@ def check_coupons(coupons: Coupons) -> None:
         )
 
 
-def _one_each(values: Real, n: int, name: str) -> np.ndarray:
+def _one_each(values: Numbers, n: int, name: str) -> np.ndarray:
     values = np.atleast_1d(values)
     if values.shape != (n,):
         raise InputError(f"There are {n} tests, but {name} has shape {values.shape}.")
     return values
 
 
-def _spread(values: Real, n: int, name: str) -> np.ndarray:
+def _spread(values: Numbers, n: int, name: str) -> np.ndarray:
     values = real(values, name)
     return np.full(n, values) if np.ndim(values) == 0 else _one_each(values, n, name)
 

@@ -12,7 +12,11 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 
-from jfatigue.core.numerics import Real
+from jfatigue.core.arrays import (
+    Scalar,
+    Values,
+    Vector,
+)
 from jfatigue.inference.coupons import Coupons
 from jfatigue.mechanics.laws import Laws
 from jfatigue.mechanics.material import unchecked
@@ -75,13 +79,15 @@ class Anchors(eqx.Module):
     Quartiles of the cracked tests are used, so that a run-out far below the rest changes nothing.
     """
 
-    amplitude: Real
-    mean: Real
-    fixed: dict[str, Real]
+    amplitude: Vector
+    mean: Vector
+    fixed: dict[str, Values]
     derived: tuple[str, ...] = eqx.field(static=True)
 
     @classmethod
-    def of(cls, coupons: Coupons, fixed: Mapping[str, Real], derived: tuple[str, ...]) -> "Anchors":
+    def of(
+        cls, coupons: Coupons, fixed: Mapping[str, Values], derived: tuple[str, ...]
+    ) -> "Anchors":
         """Choose the loads, ranked as if the limit fell by 0.3 for each unit of mean stress."""
         severity = np.maximum(coupons.amplitude + 0.3 * coupons.mean, coupons.amplitude / 10)
         cracked = np.flatnonzero(~coupons.runout)
@@ -95,11 +101,11 @@ class Anchors(eqx.Module):
         (self._rival if "walker" in values else self._two_scale)(values)
         return {name: values[name] for name in self.derived}
 
-    def limits(self, k: Real) -> Real:
+    def limits(self, k: Scalar) -> Vector:
         """The σ_f at which each load stops cracking."""
         return jnp.maximum(self.amplitude + k * self.mean, self.amplitude / 10)
 
-    def _rival(self, values: dict[str, Real]) -> None:
+    def _rival(self, values: dict[str, Values]) -> None:
         stress = walker_stress(self.amplitude, self.mean, values["walker"])
         stress = jnp.maximum(stress, self.amplitude / 10)
         if "limit" in self.derived:
@@ -110,7 +116,7 @@ class Anchors(eqx.Module):
             above = overstress(stress[1], values["limit"]) if "limit" in values else stress[1]
             values["beta0"] = jnp.log(values["middle_life"]) - values["beta1"] * jnp.log(above)
 
-    def _two_scale(self, values: dict[str, Real]) -> None:
+    def _two_scale(self, values: dict[str, Values]) -> None:
         limit = self.limits(values["k"])
         if "sigma_f" in self.derived:
             values["sigma_f"] = values["limit_ratio"] * limit[0]
@@ -128,7 +134,7 @@ class Anchors(eqx.Module):
             values["S"] = energy * jnp.exp(log_p / values["s"])
 
 
-def overstress(stress: Real, limit: Real, bend: Real = 0.2) -> Real:
+def overstress(stress: Values, limit: Scalar, bend: Scalar = 0.2) -> Values:
     """stress − limit, bent smoothly so that at the limit it is still `bend` / 2 of the stress."""
     margin = stress - limit
     return (margin + jnp.sqrt(margin**2 + (bend * stress) ** 2)) / 2

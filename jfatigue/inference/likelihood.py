@@ -9,41 +9,33 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jfatigue.core.arrays import (
+    Indices,
+    Numbers,
+    Scalar,
+    Values,
+    Vector,
+)
 from jfatigue.core.batch import CHEAP
-from jfatigue.core.errors import InputError
-from jfatigue.core.numerics import Real
-from jfatigue.inference.coupons import Coupons, fingerprints
+from jfatigue.inference.coupons import Coupons
 from jfatigue.mechanics.checks import check_load
 from jfatigue.mechanics.integrate.curve import sharing_damage
 from jfatigue.mechanics.integrate.rays import Rays, find_rays
 from jfatigue.mechanics.life import footprint
 from jfatigue.mechanics.loads.load import Cycle, Load
+from jfatigue.mechanics.loads.summary import fingerprints
 from jfatigue.mechanics.material import unchecked
 from jfatigue.mechanics.surface.peening import Peening
-from jfatigue.models.model import Model, Parameters, TwoScale
-from jfatigue.models.population import limit_span, population
-
-
-def strain_name(treatment: str) -> str:
-    """The parameter that holds a treatment's peening strain."""
-    return f"strain[{treatment}]"
-
-
-def check_treatments(treatments: Collection[str], known: Collection[str]) -> None:
-    """Refuse a treatment whose strain is not among the `known` parameters."""
-    for treatment in filter(None, treatments):
-        if strain_name(treatment) not in known:
-            raise InputError(
-                f"Some tests have the treatment {treatment!r}, whose strain is not known. "
-                f"Calibrate with a prior for {strain_name(treatment)!r}, or 0 if it is no peening."
-            )
+from jfatigue.models.model import LifeModel, Parameters
+from jfatigue.models.population import has_random_limit, limit_span, population
+from jfatigue.models.treatments import check_treatments, strain_name
 
 
 class Outcomes(eqx.Module):
     """Distinct results of one kind: which load, and ln of the cycles."""
 
-    load: Real
-    y: Real
+    load: Values
+    y: Values
 
 
 class Group(eqx.Module):
@@ -51,7 +43,7 @@ class Group(eqx.Module):
 
     loads: Load
     rays: Rays | None
-    treatment: Real
+    treatment: Indices
     cracks: Outcomes
     runouts: Outcomes
 
@@ -59,30 +51,30 @@ class Group(eqx.Module):
 class Likelihood(eqx.Module):
     """Tests arranged so that each distinct load is solved once, and each distinct result once."""
 
-    model: Model
+    model: LifeModel
     groups: tuple[Group, ...]
-    counts: Real
+    counts: Vector
     """How many tests each term stands for: none, if it is padding."""
     treatments: tuple[str, ...] = eqx.field(static=True)
     errors: str = eqx.field(static=True)
     floats: int = eqx.field(static=True)
     """About how many floats one evaluation keeps alive."""
 
-    def total(self, values: Parameters) -> Real:
+    def total(self, values: Parameters) -> Scalar:
         """ln of the likelihood."""
         terms = self._map(values, lambda p, y: p.log_density(y), lambda p, y: p.log_tail(y, True))
         return (self.counts * jnp.where(self.counts > 0, terms, 0.0)).sum()
 
-    def medians(self, values: Parameters) -> Real:
+    def medians(self, values: Parameters) -> Vector:
         """The model's ln N for each distinct result."""
         return self._map(values, lambda p, _: p.median(), lambda p, _: p.median())
 
-    def _map(self, values: Parameters, *functions: Callable[[Any, Real], Real]) -> Real:
+    def _map(self, values: Parameters, *functions: Callable[[Any, Values], Values]) -> Vector:
         """One function of (population, ln N) for the cracks, and another for the run-outs."""
         known = {**self.model.fixed, **values}
         strains = jnp.stack([known[strain_name(t)] * 1.0 if t else 0.0 for t in self.treatments])
 
-        def specimens(load: Load, strain: Real) -> Real:
+        def specimens(load: Load, strain: Scalar) -> Numbers:
             peening = Peening(strain) if any(self.treatments) else None
             return population(self.model, self.errors, values, load, peening)
 
@@ -100,7 +92,7 @@ class Likelihood(eqx.Module):
 
 
 def arrange(
-    coupons: Coupons, model: Model, errors: str, free: Collection[str]
+    coupons: Coupons, model: LifeModel, errors: str, free: Collection[str]
 ) -> tuple[Likelihood, np.ndarray]:
     """The likelihood, once the parameters `free` are supplied, and each test's term in it."""
     treatments, known = tuple(sorted(set(coupons.treatment))), {*free, *model.fixed}
@@ -112,7 +104,7 @@ def arrange(
         leaves, structure = jax.tree.flatten(load)
         by_shape.setdefault((structure, tuple(map(np.shape, leaves))), []).append(i)
 
-    shares = isinstance(model, TwoScale) and "limit_scatter" in known and not any(treatments)
+    shares = model.has_material and has_random_limit(known) and not any(treatments)
     groups, position, start, floats = [], np.zeros(len(coupons), int), 0, 0
     for members in map(np.array, by_shape.values()):
         keys = [digests[i] + coupons.treatment[i] for i in members]
@@ -131,7 +123,7 @@ def arrange(
         stacked = jax.tree.map(lambda *x: np.stack(x), *loads)
         groups.append(Group(stacked, find_rays(stacked) if shares else None, treated, *kinds))
         floats += len(loads) * footprint(loads[0])
-    floats += start * (50 if "limit_scatter" in known else 4) + CHEAP  # never pad to a whole chunk
+    floats += start * (50 if has_random_limit(known) else 4) + CHEAP  # never pad to a whole chunk
     counts = np.bincount(position, minlength=start).astype(float)
     return Likelihood(model, tuple(groups), counts, treatments, errors, floats), position
 

@@ -9,10 +9,16 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 
+from jfatigue.core.arrays import (
+    Indices,
+    Matrix,
+    Scalar,
+    Values,
+    Vector,
+)
 from jfatigue.core.batch import map_batch
 from jfatigue.core.compiling import compiled
 from jfatigue.core.errors import InputError
-from jfatigue.core.numerics import Real
 from jfatigue.inference.likelihood import Likelihood
 from jfatigue.models.model import Parameters
 
@@ -29,7 +35,7 @@ class Prior(eqx.Module):
         """The order of the coordinates."""
         return sorted(self.distributions)
 
-    def constrain(self, u: Real) -> tuple[dict[str, Real], Real]:
+    def constrain(self, u: Vector) -> tuple[dict[str, Values], Scalar]:
         """The parameters at the coordinates `u`, and ln of the prior density of `u`."""
         values, log_density = {}, 0.0
         for name, coordinate in zip(self.names, u, strict=True):
@@ -40,7 +46,7 @@ class Prior(eqx.Module):
             log_density += transform.log_abs_det_jacobian(coordinate, values[name])
         return values | dict(self.derive(values) if self.derive else {}), log_density
 
-    def draw(self, key: Real) -> Real:
+    def draw(self, key: Indices) -> Vector:
         """One draw of the coordinates."""
         priors = [self.distributions[name] for name in self.names]
         keys = jax.random.split(key, len(priors))
@@ -58,7 +64,7 @@ class Prior(eqx.Module):
         """The parameters at each row of `u`."""
         return {name: np.asarray(x, float) for name, x in self.constrain_rows(u)[0].items()}
 
-    def constrain_rows(self, u: np.ndarray) -> tuple[dict[str, Real], Real]:
+    def constrain_rows(self, u: np.ndarray) -> tuple[dict[str, Values], Vector]:
         """`constrain` for each row of `u`."""
         return jax.device_get(compiled(_constrained, light=True)(self, u))
 
@@ -69,7 +75,7 @@ class Target(eqx.Module):
     prior: Prior
     likelihood: Likelihood
 
-    def log_terms(self, u: Real) -> tuple[Real, Real]:
+    def log_terms(self, u: Values) -> tuple[Values, Values]:
         """ln prior and ln likelihood. The latter is NaN where the model has no answer."""
         values, log_prior = self.prior.constrain(u)
         return log_prior, self.likelihood.total(values)
@@ -109,13 +115,13 @@ def bounds(prior: Any) -> tuple[float, float]:
     return float(ends[0]), float(ends[1])
 
 
-def _draws(prior: Prior, keys: Real) -> Real:
+def _draws(prior: Prior, keys: Indices) -> Matrix:
     return jax.vmap(prior.draw)(keys)
 
 
-def _constrained(prior: Prior, u: Real) -> tuple[dict[str, Real], Real]:
+def _constrained(prior: Prior, u: Matrix) -> tuple[dict[str, Values], Vector]:
     return jax.vmap(prior.constrain)(u)
 
 
-def _total(values: Parameters, likelihood: Likelihood) -> Real:
+def _total(values: Parameters, likelihood: Likelihood) -> Scalar:
     return likelihood.total(values)

@@ -3,14 +3,17 @@
 import jax
 import numpy as np
 
-from jfatigue.core.errors import InputError, warn
-from jfatigue.core.numerics import Real, fresh, is_traced
+from jfatigue.core.arrays import (
+    Values,
+)
+from jfatigue.core.errors import InputError
+from jfatigue.core.notices import warn
+from jfatigue.core.numerics import fresh, is_traced
 from jfatigue.mechanics.laws import Laws
-from jfatigue.mechanics.loads.counting import by_rows
 from jfatigue.mechanics.loads.load import Load
+from jfatigue.mechanics.loads.summary import peak_stress
 from jfatigue.mechanics.material import Material
 from jfatigue.mechanics.surface.peening import Peening, check_wall, unbounded_residual
-from jfatigue.mechanics.tensors import Deviator
 
 
 def check_load(load: Load, peening: Peening | None = None) -> None:
@@ -34,15 +37,9 @@ def check_inputs(material: Material, load: Load, peening: Peening | None) -> Non
                 warn(message)
 
 
-def peak_stress(load: Load) -> Real:
-    """The highest applied von Mises stress of a load, or of each load of a batch."""
-    points = np.asarray(load._extremes())
-    if points.ndim == 2:
-        return max(Deviator.of(rows).norm().max() for rows in by_rows(points))
-    return Deviator.of(points).norm().max(axis=-1)
-
-
-def stress_cautions(material: Material, peak: Real, what: str = "The applied stress") -> list[str]:
+def stress_cautions(
+    material: Material, peak: Values, what: str = "The applied stress"
+) -> list[str]:
     """What to say of a peak stress beyond yield, and of hardening beyond the fast path's range."""
     found = []
     peak, sigma_y, sigma_u = np.broadcast_arrays(peak, material.sigma_y, material.sigma_u)

@@ -4,7 +4,12 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from jfatigue.core.numerics import Real, positive, safe_log
+from jfatigue.core.arrays import (
+    Scalar,
+    Tensor,
+    Values,
+)
+from jfatigue.core.numerics import positive, safe_log
 from jfatigue.mechanics.material import Material
 from jfatigue.mechanics.tensors import Deviator, principal_values
 
@@ -13,19 +18,19 @@ class Laws(NamedTuple):
     """The material's coefficients at damage D."""
 
     material: Material
-    shear_gain: Real
+    shear_gain: Scalar
     """1 / (1 − bD): the micro deviator for a unit meso deviator."""
-    pressure_gain: Real
+    pressure_gain: Scalar
     """1 / (1 − aD): the micro trace for a unit meso trace."""
-    stiffness: Real
+    stiffness: Scalar
     """K(D) = 3G(1−b)/(1−bD) + C_y(1−D), so that dp = f_trial / K."""
-    hardening_share: Real
+    hardening_share: Scalar
     """C_y(1−D) / K: the part of a plastic correction that the back stress takes."""
-    closure: Real
+    closure: Scalar
     """h ((1−D)/(1−hD))²: the weight of compression in the energy."""
 
     @classmethod
-    def at(cls, material: Material, D: Real) -> "Laws":
+    def at(cls, material: Material, D: Scalar) -> "Laws":
         """Evaluate the coefficients."""
         nu, h = material.nu, material.h
         a = (1 + nu) / (3 * (1 - nu))
@@ -37,46 +42,46 @@ class Laws(NamedTuple):
         closure = h * ((1 - D) / (1 - h * D)) ** 2
         return cls(material, shear_gain, 1 / (1 - a * D), stiffness, hardening / stiffness, closure)
 
-    def radius(self, micro_trace: Real) -> Real:
+    def radius(self, micro_trace: Values) -> Values:
         """r = ⟨σ_f − k tr σ̃⟩, the radius of the yield surface."""
         return positive(self.material.sigma_f - self.material.k * micro_trace)
 
-    def weighted_square(self, x: Real) -> Real:
+    def weighted_square(self, x: Scalar) -> Scalar:
         """w(x): x² in tension, less in compression, where micro-cracks close."""
         return jnp.where(x > 0, 1.0, self.closure) * x * x
 
-    def energy(self, micro_trace: Real, eq_squared: Real, determinant: Real) -> Real:
+    def energy(self, micro_trace: Scalar, eq_squared: Scalar, determinant: Scalar) -> Scalar:
         """2E·Y = (1+ν) Σ w(σ̃ᵢ) − ν w(tr σ̃), from the invariants of σ̃."""
         nu, w = self.material.nu, self.weighted_square
         principal = principal_values(micro_trace, eq_squared, determinant)
         return (1 + nu) * sum(w(value) for value in principal) - nu * w(micro_trace)
 
-    def typical_energy(self, least_trace: Real, most_trace: Real) -> Real:
+    def typical_energy(self, least_trace: Scalar, most_trace: Scalar) -> Scalar:
         """The order of 2E·Y over a range of meso trace: a yardstick that keeps powers in range."""
         low, high = least_trace * self.pressure_gain, most_trace * self.pressure_gain
         pressure = (self.weighted_square(low) + self.weighted_square(high)) / 3
         return self.radius(low) ** 2 + pressure + 1e-12
 
-    def relative_rate(self, energy: Real, yardstick: Real) -> Real:
+    def relative_rate(self, energy: Scalar, yardstick: Scalar) -> Scalar:
         """dD/dp = (Y/S)^s at `energy`, over its value at `yardstick`."""
         return jnp.exp(self.material.s * jnp.log(jnp.maximum(energy * (1 / yardstick), 1e-12)))
 
-    def log_rate(self, energy: Real) -> Real:
+    def log_rate(self, energy: Scalar) -> Scalar:
         """ln dD/dp = s ln(Y/S)."""
         material = self.material
         return material.s * (jnp.log(energy / (2 * material.E)) - jnp.log(material.S))
 
-    def log_threshold(self, overstress: Real) -> Real:
+    def log_threshold(self, overstress: Scalar) -> Scalar:
         """ln of p_D ((σ_u − σ_f)/e)^m, the p at which damage starts under an overstress e."""
         material = self.material
         reserve = jnp.maximum(material.sigma_u - material.sigma_f, 1e-3 * material.sigma_u)
         return jnp.log(material.p_D + 1e-36) + material.m * safe_log(reserve / overstress)
 
-    def initial_back_stress(self, plastic_strain: Real) -> Deviator:
+    def initial_back_stress(self, plastic_strain: Tensor) -> Deviator:
         """X = (2/3) C_y εp."""
         return Deviator.of(plastic_strain) * (2 / 3 * self.material.C_y)
 
-    def mean_back_stress(self, centre: Deviator, plastic_strain: Real) -> Deviator:
+    def mean_back_stress(self, centre: Deviator, plastic_strain: Tensor) -> Deviator:
         """X once the first loading has carried the elastic domain to `centre`, at D = 0."""
         initial = self.initial_back_stress(plastic_strain)
         return initial + (centre - initial) * self.hardening_share

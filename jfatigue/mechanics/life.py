@@ -11,10 +11,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jfatigue.core.arrays import (
+    Scalar,
+    Values,
+)
 from jfatigue.core.batch import map_batch
 from jfatigue.core.compiling import compiled
 from jfatigue.core.errors import InputError
-from jfatigue.core.numerics import Real, array_module, is_traced
+from jfatigue.core.numerics import array_module, is_traced
 from jfatigue.mechanics.checks import check_inputs
 from jfatigue.mechanics.loads.load import Cycle, Load, Path, Spectrum
 from jfatigue.mechanics.material import Material
@@ -44,7 +48,7 @@ def life(material: Material, load: Load, peening: Peening | None = None) -> jax.
 
 
 @jax.jit
-def exp_life(log: Real) -> jax.Array:
+def exp_life(log: Values) -> jax.Array:
     """exp, with a gradient of zero where the result is infinite."""
     endless = log > np.log(jnp.finfo(log.dtype).max) - 1e-3
     return jnp.where(endless, jnp.inf, jnp.exp(jnp.where(endless, 0.0, log)))
@@ -82,7 +86,7 @@ def broadcast(
     if not shape:
         return compiled(function, is_light(load))(*inputs)
 
-    def flatten(leaf: Real, own: _Shape) -> Real:
+    def flatten(leaf: Values, own: _Shape) -> Values:
         tail = np.shape(leaf)[len(own.value) :]
         return array_module(leaf).broadcast_to(leaf, shape + tail).reshape(-1, *tail)
 
@@ -130,7 +134,7 @@ def _ranks(tree: Load | Peening | None) -> Any:
     return ranks
 
 
-def _log_life(material: Material, load: Load, peening: Peening | None) -> Real:
+def _log_life(material: Material, load: Load, peening: Peening | None) -> Scalar:
     return weakest(material, load, peening)[0]
 
 

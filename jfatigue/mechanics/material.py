@@ -7,8 +7,12 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
+from jfatigue.core.arrays import (
+    Flags,
+    Values,
+)
 from jfatigue.core.errors import InputError
-from jfatigue.core.numerics import Real, is_traced, real
+from jfatigue.core.numerics import is_traced, real
 
 # name: (lower bound, whether it is allowed, upper bound, whether it is allowed)
 RANGES = {
@@ -52,19 +56,19 @@ class Material(eqx.Module):
         m: Exponent by which the threshold `p_D` grows as the load falls.
     """
 
-    E: Real
-    nu: Real
-    C_y: Real
-    sigma_f: Real
-    sigma_y: Real
-    sigma_u: Real
-    S: Real
-    s: Real
-    p_D: Real
-    D_c: Real
-    h: Real = 1.0
-    k: Real = 0.0
-    m: Real = 0.0
+    E: Values
+    nu: Values
+    C_y: Values
+    sigma_f: Values
+    sigma_y: Values
+    sigma_u: Values
+    S: Values
+    s: Values
+    p_D: Values
+    D_c: Values
+    h: Values = 1.0
+    k: Values = 0.0
+    m: Values = 0.0
 
     def __post_init__(self) -> None:
         for name in RANGES:
@@ -79,7 +83,7 @@ class Material(eqx.Module):
                     "Give every stress and modulus in the same unit."
                 )
 
-    def replace(self, **changes: Real) -> "Material":
+    def replace(self, **changes: Values) -> "Material":
         """A copy with some parameters changed."""
         check_names(changes, RANGES)
         return dataclasses.replace(self, **changes)
@@ -92,12 +96,12 @@ class Material(eqx.Module):
         return f"Material({', '.join(shown)})"
 
 
-def parameters(material: Material) -> dict[str, Real]:
+def parameters(material: Material) -> dict[str, Values]:
     """The parameters by name."""
     return {name: getattr(material, name) for name in RANGES}
 
 
-def unchecked(values: Mapping[str, Real]) -> Material:
+def unchecked(values: Mapping[str, Values]) -> Material:
     """A material from trial values, which give a life of NaN if they are out of range."""
     material = object.__new__(Material)
     for name in RANGES:
@@ -113,7 +117,7 @@ def check_names(names: Iterable[str], known: Iterable[str]) -> None:
             raise InputError(f"There is no parameter {name!r}. Choose from: {', '.join(known)}.")
 
 
-def check_range(name: str, value: Real) -> None:
+def check_range(name: str, value: Values) -> None:
     """Refuse a known value that is not physical."""
     if is_traced(value) or np.all(inside := _inside(name, np.asarray(value))):
         return
@@ -124,7 +128,7 @@ def check_range(name: str, value: Real) -> None:
     raise InputError(f"{name} must be {rule}, but is {np.asarray(value)[~inside].flat[0]:g}.")
 
 
-def is_physical(material: Material) -> Real:
+def is_physical(material: Material) -> Flags:
     """Whether traced parameters are in range.
 
     A bound that is itself allowed has a little slack, so that finite differences can straddle it.
@@ -135,7 +139,7 @@ def is_physical(material: Material) -> Real:
     return valid
 
 
-def _inside(name: str, value: Real, slack: float = 0.0) -> Real:
+def _inside(name: str, value: Values, slack: float = 0.0) -> Flags:
     low, with_low, high, with_high = RANGES[name]
     above = value >= low - slack if with_low else value > low
     return above & (value <= high + slack if with_high else value < high)

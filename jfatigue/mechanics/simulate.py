@@ -9,9 +9,15 @@ import numpy as np
 from jax.experimental.xla_metadata import set_xla_metadata
 
 import jfatigue
+from jfatigue.core.arrays import (
+    Flags,
+    Scalar,
+    Tensor,
+    Tensors,
+)
 from jfatigue.core.compiling import compiled
 from jfatigue.core.errors import InputError
-from jfatigue.core.numerics import Real, fresh, in_float64, is_traced, require
+from jfatigue.core.numerics import fresh, in_float64, is_traced, require
 from jfatigue.mechanics.checks import check_inputs
 from jfatigue.mechanics.integrate.increment import flow, mean_rate
 from jfatigue.mechanics.integrate.jump import log_total, progress, time_of
@@ -84,12 +90,12 @@ class State(NamedTuple):
     back_stress: Deviator
     misfit: Deviator
     """2G(1−b)(εμ − εp)."""
-    micro_trace: Real
-    p: Real
-    D: Real
+    micro_trace: Scalar
+    p: Scalar
+    D: Scalar
 
 
-def increment(material: Material, threshold: Real, state: State, stress: Real) -> State:
+def increment(material: Material, threshold: Scalar, state: State, stress: Tensor) -> State:
     """Go straight to the meso `stress`. Damage grows with the part of p beyond `threshold`."""
     laws = Laws.at(material, state.D)
     trial = (Deviator.of(stress) - state.misfit) * laws.shear_gain - state.back_stress
@@ -149,7 +155,7 @@ def simulate(material: Material, load: Load, peening: Peening | None = None) -> 
     return Simulation(life, passes, np.minimum(damage, material.D_c), p, tuple(loops))
 
 
-def _plan(load: Load, material: Material, residual: Real) -> tuple[Real, Real]:
+def _plan(load: Load, material: Material, residual: Tensor) -> tuple[Scalar, Scalar]:
     """The jumped life, which spaces the records, and the p at which damage starts."""
     parts = jump(load, material, residual)
     passes = jnp.exp(parts.log_threshold)
@@ -161,7 +167,7 @@ def _plan(load: Load, material: Material, residual: Real) -> tuple[Real, Real]:
     return jnp.exp(log_total(parts)), threshold
 
 
-def _first_loading(material: Material, threshold: float, strain: Real, stress: Real) -> State:
+def _first_loading(material: Material, threshold: float, strain: Tensor, stress: Tensor) -> State:
     back_stress, zero = Laws.at(material, 0.0).initial_back_stress(strain), jnp.zeros(())
     state = State(back_stress * -1.0, back_stress, back_stress * 0.0, zero, zero, zero)
     ramp = np.linspace(0, 1, 17)[:, None] * stress
@@ -192,13 +198,13 @@ def _step_to_crack(
 
 @jax.jit
 def _run(
-    material: Material, threshold: Real, state: State, ends: Real, first: Real, stop: Real
-) -> tuple[State, Real]:
-    def step(loop: tuple[State, Real]) -> tuple[State, Real]:
+    material: Material, threshold: Scalar, state: State, ends: Tensors, first: Scalar, stop: Scalar
+) -> tuple[State, Scalar]:
+    def step(loop: tuple[State, Scalar]) -> tuple[State, Scalar]:
         state, count = loop
         return increment(material, threshold, state, ends[count % len(ends)]), count + 1
 
-    def sound(loop: tuple[State, Real]) -> Real:
+    def sound(loop: tuple[State, Scalar]) -> Flags:
         return (loop[1] < stop) & (material.D_c > loop[0].D)
 
     # A hint that XLA may compile the loop as one kernel: many times faster for scalar work.
@@ -207,14 +213,14 @@ def _run(
 
 
 def _loop(
-    material: Material, threshold: Real, state: State, ends: Real, plastic_strain: Real
-) -> tuple[Real, Real]:
+    material: Material, threshold: Scalar, state: State, ends: Tensors, plastic_strain: Tensor
+) -> tuple[Tensors, Tensors]:
     """Micro stress (1−D) σ̃ and micro strain along `ends`, with damage held."""
     laws, E, nu = Laws.at(material, state.D), material.E, material.nu
     accommodation = 2 / 3 * laws.stiffness * (1 - laws.hardening_share) / laws.shear_gain
     identity = np.array([1.0, 1, 1, 0, 0, 0])
 
-    def step(before: State, stress: Real) -> tuple[State, tuple[Real, Real]]:
+    def step(before: State, stress: Tensor) -> tuple[State, tuple[Tensor, Tensor]]:
         now = increment(material, threshold, before, stress)._replace(D=state.D)
         deviator = jnp.stack((now.relative + now.back_stress).cartesian())
         effective = deviator + identity * now.micro_trace / 3

@@ -7,9 +7,12 @@ import jax
 import numpy as np
 
 import jfatigue
+from jfatigue.core.arrays import (
+    Numbers,
+)
 from jfatigue.core.compiling import compiled
 from jfatigue.core.display import Result, number
-from jfatigue.core.numerics import Real, fresh, real, require
+from jfatigue.core.numerics import fresh, real, require
 from jfatigue.mechanics.checks import check_inputs
 from jfatigue.mechanics.life import is_light
 from jfatigue.mechanics.loads.load import Load
@@ -52,7 +55,7 @@ class CrackSite(Result):
 
 
 def residual_stress(
-    material: Material, peening: Peening, thickness: Real = None, depth: Real = 0.0
+    material: Material, peening: Peening, thickness: Numbers | None = None, depth: Numbers = 0.0
 ) -> jax.Array:
     """The equibiaxial residual stress at each `depth` of a wall; negative in compression."""
     check_wall(peening, thickness)

@@ -12,7 +12,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jfatigue.core.numerics import TINY, Real, array_module
+from jfatigue.core.arrays import (
+    Scalar,
+    Tensors,
+    Values,
+    Vector,
+)
+from jfatigue.core.numerics import TINY, array_module
 
 _ROOT3 = math.sqrt(3)
 # cos(arccos(x) / 3) on [0, 1], to 3e-8, highest power first: far cheaper than the functions.
@@ -29,10 +35,10 @@ _TRISECT = (
 class Deviator:
     """A traceless symmetric tensor. `a @ b` is the inner product for which |a| is von Mises."""
 
-    parts: tuple[Real, ...]
+    parts: tuple[Values, ...]
     __array_ufunc__ = None
 
-    def __iter__(self) -> Iterator[Real]:
+    def __iter__(self) -> Iterator[Values]:
         return iter(self.parts)
 
     def __add__(self, other: "Deviator") -> "Deviator":
@@ -41,29 +47,29 @@ class Deviator:
     def __sub__(self, other: "Deviator") -> "Deviator":
         return Deviator(tuple(a - b for a, b in zip(self, other, strict=True)))
 
-    def __mul__(self, factor: Real) -> "Deviator":
+    def __mul__(self, factor: Scalar) -> "Deviator":
         return Deviator(tuple(a * factor for a in self))
 
-    def __matmul__(self, other: "Deviator") -> Real:
+    def __matmul__(self, other: "Deviator") -> Values:
         return sum(a * b for a, b in zip(self, other, strict=True))
 
     @classmethod
-    def of(cls, tensor: Real) -> "Deviator":
+    def of(cls, tensor: Tensors) -> "Deviator":
         """The deviator of a tensor (..., 6) in the order xx yy zz xy yz zx."""
         xx, yy, zz, xy, yz, zx = (tensor[..., i] for i in range(6))
         normal = (xx - (yy + zz) / 2, _ROOT3 / 2 * (yy - zz))
         return cls((*normal, _ROOT3 * xy, _ROOT3 * yz, _ROOT3 * zx))
 
     @classmethod
-    def unstack(cls, vector: Real) -> "Deviator":
+    def unstack(cls, vector: Vector) -> "Deviator":
         """The inverse of `stack`."""
         return cls(tuple(vector[..., i] for i in range(5)))
 
-    def stack(self) -> Real:
+    def stack(self) -> Vector:
         """The five components as one array (..., 5)."""
         return array_module(self).stack(self.parts, axis=-1)
 
-    def norm(self) -> Real:
+    def norm(self) -> Values:
         """The von Mises norm, with a finite gradient at zero."""
         return array_module(self).sqrt(self @ self + TINY)
 
@@ -71,24 +77,26 @@ class Deviator:
         """The direction; zero for a zero tensor."""
         return self * jax.lax.rsqrt(self @ self + TINY)
 
-    def cartesian(self) -> tuple[Real, ...]:
+    def cartesian(self) -> tuple[Scalar, ...]:
         """The components xx yy zz xy yz zx."""
         axial, split, *shear = self.parts
         sides = (split / _ROOT3 - axial / 3, -split / _ROOT3 - axial / 3)
         return (2 * axial / 3, *sides, *(part / _ROOT3 for part in shear))
 
-    def determinant(self) -> Real:
+    def determinant(self) -> Scalar:
         """The third invariant J₃."""
         xx, yy, zz, xy, yz, zx = self.cartesian()
         return xx * (yy * zz - yz * yz) + xy * (2 * yz * zx - zz * xy) - yy * zx * zx
 
 
-def trace(tensor: Real) -> Real:
+def trace(tensor: Tensors) -> Values:
     """The trace of a tensor (..., 6)."""
     return tensor[..., 0] + tensor[..., 1] + tensor[..., 2]
 
 
-def principal_values(tr: Real, eq_squared: Real, determinant: Real) -> tuple[Real, Real, Real]:
+def principal_values(
+    tr: Scalar, eq_squared: Scalar, determinant: Scalar
+) -> tuple[Scalar, Scalar, Scalar]:
     """The principal values, unordered, from the trace and the deviator's two invariants.
 
     The root that stands apart is found first, and the other two as its partners ± a gap. Their

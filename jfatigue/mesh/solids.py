@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from jfatigue.core.errors import InputError, warn
+from jfatigue.core.errors import InputError
+from jfatigue.core.notices import warn
 from jfatigue.mesh.elements import SOLIDS, Element, element
 from jfatigue.mesh.mesh import Floats, Ints, Mask, Mesh, per_mesh
 

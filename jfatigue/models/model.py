@@ -1,144 +1,75 @@
-"""The black box: any JAX function from parameters and a load to ln of the life."""
+"""The black box: what calibration and design may ask of any model of life."""
 
-import inspect
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any, ClassVar
+from collections.abc import Iterable, Mapping
+from typing import ClassVar, Self
 
 import equinox as eqx
-import jax
-import jax.numpy as jnp
 
+from jfatigue.core.arrays import Numbers, Scalar, Values
 from jfatigue.core.errors import InputError
-from jfatigue.core.numerics import Real, real, require
-from jfatigue.mechanics.integrate.curve import NEVER, Curve, limit_curve
+from jfatigue.core.numerics import real, require
+from jfatigue.mechanics.integrate.curve import Curve
 from jfatigue.mechanics.loads.load import Load
-from jfatigue.mechanics.material import RANGES, Material, check_names, parameters, unchecked
-from jfatigue.mechanics.surface.depth import weakest
+from jfatigue.mechanics.material import Material
 from jfatigue.mechanics.surface.peening import Peening
 
-Parameters = Mapping[str, Real]
+Parameters = Mapping[str, Values]
 
 
-class Model(eqx.Module):
-    """A model of life of your own, for every function that takes a `Material`.
+class LifeModel(eqx.Module):
+    """A model of ln N. Callers ask what it can do, and never what class it is.
 
-    A bare function serves as well, unless it needs one of the options here.
-
-    Args:
-        log_life: `f(parameters, load)`, a JAX function of a dict of scalars that returns ln N, or
-            inf for no crack. To be used with peening it also takes `peening`, which may be None.
-        fixed: Values of the parameters that are not varied.
-        limit: `(name, f)`, if the parameter `name` is a fatigue limit that may scatter from
-            specimen to specimen. `f` takes the same arguments as `log_life`, and returns the value
-            of that parameter at and above which the life is infinite.
+    Attributes:
+        fixed: The values of the parameters that are not varied.
         name: What results call it.
+        limit_name: The parameter that is a fatigue limit, and so may scatter between specimens.
+        mean_stress_names: The parameters that tests at one stress ratio cannot identify.
+        built_in: Whether its name alone rebuilds it from a stored posterior.
+        has_material: Whether `material` gives a `Material`, with a yield stress and with residual
+            stress beneath a surface.
+        weight: The memory of one call, in two-scale lives.
     """
 
-    fixed: dict[str, Real]
-    _function: Callable[..., Real] = eqx.field(static=True)
-    _limit: tuple[str, Callable[..., Real]] | None = eqx.field(static=True)
+    fixed: dict[str, Values]
     name: str = eqx.field(static=True)
-    _weight: ClassVar[int] = 20
-    """The memory of one call, in two-scale lives. An unknown model is not taken to be cheap."""
+    limit_name: str | None = eqx.field(static=True, default=None, kw_only=True)
+    mean_stress_names: tuple[str, ...] = eqx.field(static=True, default=(), kw_only=True)
+    built_in: bool = eqx.field(static=True, default=False, kw_only=True)
+    has_material: ClassVar[bool] = False
+    weight: ClassVar[int] = 20
 
-    def __init__(
-        self,
-        log_life: Callable[..., Real],
-        fixed: Parameters | None = None,
-        *,
-        limit: tuple[str, Callable[..., Real]] | None = None,
-        name: str = "custom",
-    ) -> None:
-        require(callable(log_life), "log_life must be a function of (parameters, load).")
-        self.fixed = {key: real(value, key) for key, value in (fixed or {}).items()}
-        for key, value in self.fixed.items():
-            require(value.ndim == 0, f"{key} must be one number here, not an array.")
-        self._function, self._limit, self.name = log_life, limit, name
+    def log_life(self, values: Parameters, load: Load, peening: Peening | None) -> Scalar:
+        """ln N for the fixed values together with `values`; inf if no crack starts."""
+        raise NotImplementedError
 
-    def _log_life(self, values: Parameters, load: Load, peening: Peening | None) -> Real:
-        return _call(self._function, {**self.fixed, **values}, load, peening)
+    def limit_curve(
+        self, values: Parameters, load: Load, peening: Peening | None, span: tuple[Scalar, Scalar]
+    ) -> tuple[Scalar, Curve]:
+        """The load's equivalent stress amplitude, and ln N against ln(that / the fatigue limit).
 
-    def _curve(
-        self, values: Parameters, load: Load, peening: Peening | None, span: tuple[Real, Real]
-    ) -> tuple[Real, Curve]:
-        """The load's limit, and ln N against ln(limit / the specimen's own)."""
-        assert self._limit is not None
-        limit = _call(self._limit[1], {**self.fixed, **values}, load, peening)
-        return limit, jax.tree_util.Partial(_exact_curve, self, dict(values), load, peening, limit)
+        The curve must be accurate for fatigue limits within `span`.
+        """
+        raise NotImplementedError
 
-    def _check_names(self, names: Iterable[str]) -> None:
+    def material(self, values: Parameters) -> Material:
+        """The two-scale material of the fixed values together with `values`, unchecked."""
+        raise InputError(f"Only the two-scale model has a Material, not the {self.name} model.")
+
+    def check_names(self, names: Iterable[str]) -> None:
         """Refuse a name that the model is known not to have."""
 
+    def check_values(self, values: Mapping[str, Numbers]) -> None:
+        """Refuse a value that is known not to be physical."""
 
-class TwoScale(Model):
-    """The two-scale damage model as a black box."""
-
-    _weight: ClassVar[int] = 1
-
-    def __init__(self, fixed: Parameters) -> None:
-        limit = ("sigma_f", _two_scale)  # `_curve` does not call it
-        super().__init__(_two_scale, fixed, limit=limit, name="two-scale")
-
-    def _curve(
-        self, values: Parameters, load: Load, peening: Peening | None, span: tuple[Real, Real]
-    ) -> tuple[Real, Curve]:
-        return limit_curve(unchecked({**self.fixed, **values}), load, peening, span)
-
-    def _check_names(self, names: Iterable[str]) -> None:
-        check_names(names, RANGES)
+    def with_fixed(self, values: Mapping[str, Numbers]) -> Self:
+        """This model with more fixed values."""
+        more = {name: real(value, name) for name, value in values.items()}
+        return eqx.tree_at(lambda model: model.fixed, self, {**self.fixed, **more})
 
 
-def as_model(model: Material | Model | Callable[..., Real] | str) -> Model:
-    """The black box for a material, a function or the name of a standard S-N model."""
-    if isinstance(model, Model):
-        return model
-    if isinstance(model, Material):
-        return TwoScale(parameters(model))
-    if isinstance(model, str):
-        from jfatigue.models.baselines import RIVALS
-
-        require(model in RIVALS, f"There is no S-N model {model!r}: choose from {list(RIVALS)}.")
-        return RIVALS[model]
-    if callable(model):
-        return Model(model)
-    raise InputError(
-        f"Expected a Material, a Model or a function of (parameters, load): {model!r:.60}"
-    )
-
-
-def with_fixed(model: Model, values: Parameters) -> Model:
-    """`model` with more fixed values."""
-    more = {name: real(value, name) for name, value in values.items()}
-    return eqx.tree_at(lambda m: m.fixed, model, {**model.fixed, **more})
-
-
-def _two_scale(values: Parameters, load: Load, peening: Peening | None) -> Real:
-    return weakest(unchecked(values), load, peening)[0]
-
-
-def _exact_curve(
-    model: Model, values: Parameters, load: Load, peening: Any, limit: Real, excess: Real
-) -> Real:
-    assert model._limit is not None
-    name = model._limit[0]
-
-    def one(excess: Real) -> Real:
-        own = limit * jnp.exp(-jnp.maximum(excess, 1e-6))
-        return jnp.minimum(model._log_life({**values, name: own}, load, peening), NEVER)
-
-    return jnp.vectorize(one)(excess)
-
-
-class _Named(dict[str, Real]):
-    def __missing__(self, name: str) -> Real:
-        raise InputError(f"The model needs the parameter {name!r}: give it a prior or a value.")
-
-
-def _call(function: Callable[..., Real], values: Parameters, load: Load, peening: Any) -> Real:
-    if "peening" in inspect.signature(function).parameters:
-        result = function(_Named(values), load, peening=peening)
-    else:
-        require(peening is None, "This model has no `peening` argument, so it cannot be peened.")
-        result = function(_Named(values), load)
-    require(jnp.ndim(result) == 0, "A model must return one number for one load.")
-    return jnp.asarray(result) * 1.0
+def single_numbers(values: Mapping[str, Numbers]) -> dict[str, Values]:
+    """Check the fixed values of a model."""
+    checked = {name: real(value, name) for name, value in values.items()}
+    for name, value in checked.items():
+        require(value.ndim == 0, f"{name} must be one number here, not an array.")
+    return checked

@@ -1,6 +1,6 @@
 """The distribution of life over specimens, for one set of parameters and one load."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial, reduce
 from typing import Any
 
@@ -9,11 +9,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jfatigue.core.numerics import Real, gauss
+from jfatigue.core.arrays import (
+    Scalar,
+    Values,
+    Vector,
+)
+from jfatigue.core.numerics import gauss
 from jfatigue.mechanics.integrate.curve import NEVER, Curve
 from jfatigue.mechanics.loads.load import Load
 from jfatigue.mechanics.surface.peening import Peening
-from jfatigue.models.model import Model, Parameters
+from jfatigue.models.model import LifeModel, Parameters
 from jfatigue.models.scatter import FAMILIES, LOG_ROOT_TAU, log_ndtr
 
 SPAN = 4.5
@@ -27,26 +32,26 @@ NEGLIGIBLE = 11.0
 class Population(eqx.Module):
     """Lives that scatter about one median, `mu` = ln N."""
 
-    mu: Real
-    scatter: Real
+    mu: Values
+    scatter: Values
     errors: str = eqx.field(static=True)
 
-    def log_density(self, y: Real) -> Real:
+    def log_density(self, y: Scalar) -> Scalar:
         """ln of the density of y = ln N."""
         family = FAMILIES[self.errors]
         value = family.log_density(self._error(y)) + family.log_slope(y, self.scatter)
         return jnp.where(jnp.isposinf(self.mu), -jnp.inf, value)
 
-    def log_tail(self, y: Real, survival: bool) -> Real:
+    def log_tail(self, y: Scalar, survival: bool) -> Scalar:
         """ln P(ln N > y) if `survival`, else ln P(ln N ≤ y)."""
         value = FAMILIES[self.errors].log_tail(self._error(y), survival)
         return jnp.where(jnp.isposinf(self.mu), 0.0 if survival else -jnp.inf, value)
 
-    def median(self) -> Real:
+    def median(self) -> Scalar:
         """ln N of the median specimen."""
         return self.mu
 
-    def _error(self, y: Real) -> Real:
+    def _error(self, y: Scalar) -> Scalar:
         mu = jnp.where(jnp.isposinf(self.mu), y, self.mu)
         return FAMILIES[self.errors].standardise(y, mu, self.scatter)
 
@@ -61,18 +66,18 @@ class RandomLimitPopulation(eqx.Module):
     """
 
     curve: Curve
-    edge: Real
-    limit_scatter: Real
-    scatter: Real
+    edge: Values
+    limit_scatter: Values
+    scatter: Values
     errors: str = eqx.field(static=True)
 
-    def log_density(self, y: Real) -> Real:
+    def log_density(self, y: Scalar) -> Scalar:
         """ln of the density of y = ln N."""
         family = FAMILIES[self.errors]
         window = _window(*jax.lax.stop_gradient((self, y)))
         return self._integral(y, window, family.log_density)[0] + family.log_slope(y, self.scatter)
 
-    def log_tail(self, y: Real, survival: bool) -> Real:
+    def log_tail(self, y: Scalar, survival: bool) -> Scalar:
         """ln P(ln N > y) if `survival`, else ln P(ln N ≤ y)."""
         window = _window(*jax.lax.stop_gradient((self, y)))
         kernel = partial(FAMILIES[self.errors].log_tail, survival=survival)
@@ -87,16 +92,16 @@ class RandomLimitPopulation(eqx.Module):
         top = jax.lax.stop_gradient(reduce(jnp.maximum, terms))
         return jnp.minimum(top + jnp.log(sum(jnp.exp(term - top) for term in terms)), 0.0)
 
-    def median(self) -> Real:
+    def median(self) -> Scalar:
         """ln N of the specimen with the median limit."""
         return self.at(jnp.zeros(1))[0]
 
-    def at(self, z: Real) -> Real:
+    def at(self, z: Vector) -> Vector:
         """ln N of specimens whose limits are `z` standard deviations above the median."""
         mu = self.curve(jnp.maximum(self.edge - z, 1e-9) * self.limit_scatter)
         return jnp.where(z >= self.edge, jnp.inf, mu)
 
-    def _at(self, y: Real, q: Real) -> tuple[Real, Real]:
+    def _at(self, y: Scalar, q: Scalar) -> tuple[Scalar, Scalar]:
         """ln of the specimens' density in q, and their standardised error."""
         small = jnp.exp(-jnp.abs(q))
         d = jnp.maximum(q, 0.0) + jnp.where(small < 1e-3, small - small**2 / 2, jnp.log(1 + small))
@@ -105,13 +110,13 @@ class RandomLimitPopulation(eqx.Module):
         return log_density, FAMILIES[self.errors].standardise(y, mu, self.scatter)
 
     def _integral(
-        self, y: Real, window: tuple[Real, Real], log_kernel: Callable[[Real], Real]
-    ) -> tuple[Real, Real, Real]:
+        self, y: Scalar, window: tuple[Scalar, Scalar], log_kernel: Callable[[Values], Values]
+    ) -> tuple[Scalar, Scalar, Scalar]:
         """ln of the kernel's integral over the window, and the kernel at its two ends."""
         low, width = window[0], window[1] - window[0]
         nodes, weights = gauss(NODES)
 
-        def add(sums: tuple[Real, ...], node: tuple[Real, ...]) -> tuple[tuple[Real, ...], None]:
+        def add(sums: tuple[Scalar, ...], node: tuple[Any, ...]) -> tuple[tuple[Scalar, ...], None]:
             top, total, first, _ = sums
             log_density, error = self._at(y, low + width * node[0])
             kernel = log_kernel(error)
@@ -127,7 +132,7 @@ class RandomLimitPopulation(eqx.Module):
         return top + jnp.log(total * width), first, last
 
 
-def _window(specimens: RandomLimitPopulation, y: Real) -> tuple[Real, Real]:
+def _window(specimens: RandomLimitPopulation, y: Scalar) -> tuple[Scalar, Scalar]:
     """The range of q outside which the density's integrand is negligible.
 
     Like the integral, this scans over its nodes, which leaves the batch as the vector axis.
@@ -135,10 +140,10 @@ def _window(specimens: RandomLimitPopulation, y: Real) -> tuple[Real, Real]:
     family, nodes = FAMILIES[specimens.errors], np.arange(float(ZOOM_NODES))
     zero = jnp.zeros_like(specimens.edge + y)
 
-    def zoom(window: tuple[Real, Real], _: None) -> tuple[tuple[Real, Real], None]:
+    def zoom(window: tuple[Scalar, Scalar], _: None) -> tuple[tuple[Scalar, Scalar], None]:
         low, step = window[0], (window[1] - window[0]) / (ZOOM_NODES - 1)
 
-        def survey(before: tuple[Real, ...], node: Real) -> tuple[tuple[Real, ...], Real]:
+        def survey(before: tuple[Scalar, ...], node: Scalar) -> tuple[tuple[Scalar, ...], Scalar]:
             """A bound on the integrand in the cell that ends at `node`."""
             log_density, error = specimens._at(y, low + step * node)
             nearest = jnp.clip(0.0, jnp.minimum(before[1], error), jnp.maximum(before[1], error))
@@ -148,7 +153,7 @@ def _window(specimens: RandomLimitPopulation, y: Real) -> tuple[Real, Real]:
 
         (_, _, peak), bounds = jax.lax.scan(survey, (zero, zero, zero - jnp.inf), nodes)
 
-        def hull(ends: tuple[Real, Real], cell: tuple[Real, Real]) -> tuple[Any, None]:
+        def hull(ends: tuple[Scalar, Scalar], cell: tuple[Scalar, Scalar]) -> tuple[Any, None]:
             kept, node = ~(cell[0] < peak - NEGLIGIBLE), cell[1]
             first = jnp.where(kept, jnp.minimum(ends[0], node - 1), ends[0])
             return (first, jnp.where(kept, node, ends[1])), None
@@ -162,20 +167,25 @@ def _window(specimens: RandomLimitPopulation, y: Real) -> tuple[Real, Real]:
     return low, jnp.maximum(high, low + 1e-3)
 
 
+def has_random_limit(names: Collection[str]) -> bool:
+    """Whether parameters of these names give each specimen a fatigue limit of its own."""
+    return "limit_scatter" in names
+
+
 def population(
-    model: Model, errors: str, values: Parameters, load: Load, peening: Peening | None
+    model: LifeModel, errors: str, values: Parameters, load: Load, peening: Peening | None
 ) -> Any:
     """The specimens that `values` describe. A `limit_scatter` among them makes the limit random."""
     known = {**model.fixed, **values}
-    if "limit_scatter" not in known:
-        return Population(model._log_life(values, load, peening), known["scatter"], errors)
-    assert model._limit is not None
-    median, spread = known[model._limit[0]], jnp.asarray(known["limit_scatter"])
-    limit, curve = model._curve(values, load, peening, limit_span(median, spread))
+    if not has_random_limit(known):
+        return Population(model.log_life(values, load, peening), known["scatter"], errors)
+    assert model.limit_name is not None
+    median, spread = known[model.limit_name], jnp.asarray(known["limit_scatter"])
+    limit, curve = model.limit_curve(values, load, peening, limit_span(median, spread))
     edge = jnp.log(jnp.maximum(limit / median, 1e-6)) / spread
     return RandomLimitPopulation(curve, edge, spread, jnp.asarray(known["scatter"]), errors)
 
 
-def limit_span(median: Real, spread: Real) -> tuple[Real, Real]:
+def limit_span(median: Scalar, spread: Scalar) -> tuple[Scalar, Scalar]:
     """The fatigue limits between which the model's curve is followed closely."""
     return median * jnp.exp(-SPAN * spread), median * jnp.exp(SPAN * spread)

@@ -6,28 +6,29 @@ from typing import Any
 
 import numpy as np
 
+from jfatigue.core.arrays import (
+    Numbers,
+)
 from jfatigue.core.errors import InputError
-from jfatigue.core.numerics import Real, real, require
+from jfatigue.core.numerics import log_cycles, real, require
 from jfatigue.core.units import stress_factor, stress_unit
-from jfatigue.inference.likelihood import strain_name
 from jfatigue.mechanics.loads.load import Load
 from jfatigue.mechanics.surface.peening import Peening
 from jfatigue.mesh.mesh import Mesh
 from jfatigue.mesh.surface_choice import Selection
-from jfatigue.models.model import TwoScale
+from jfatigue.models.treatments import Treatment, strain_name
 from jfatigue.part.lives import Question
 from jfatigue.part.loads import make_loading
 from jfatigue.part.model import Part
 from jfatigue.part.result import PartAssessment
 from jfatigue.part.weakest_link import Size, assess, spread_draws
-from jfatigue.prediction.posterior import Posterior, log_cycles
-from jfatigue.prediction.predictive import Treatment
+from jfatigue.prediction.posterior import Posterior, fitted
 
 
 def assess_part(
     posterior: Posterior,
     mesh: Mesh,
-    load_signal: Real,
+    load_signal: Numbers,
     cycles: float,
     peening: Treatment = None,
     *,
@@ -109,14 +110,14 @@ def _treatment(
     )
     if isinstance(peening, str):
         name = strain_name(peening)
-        draws = posterior._prepare(Load.uniaxial(1.0, R=0.0), peening)
+        draws = fitted(posterior).prepare(Load.uniaxial(1.0, R=0.0), peening)
         return name, Peening(np.median(draws.value(name)))
     require(
         isinstance(peening, Peening) and np.ndim(peening.strain) == np.ndim(peening.depth) == 0,
         "peening must be one Peening, such as Peening(0.002, depth=0.2), or a treatment's name.",
     )
     require(
-        peening.depth is None or isinstance(posterior._draws.model, TwoScale),
+        peening.depth is None or fitted(posterior).draws.model.has_material,
         "Only the two-scale model has residual stress beneath a surface. Leave out the depth.",
     )
     return None, peening

@@ -12,21 +12,28 @@ import jax.numpy as jnp
 import numpy as np
 
 from jfatigue.core import progress
+from jfatigue.core.arrays import (
+    Numbers,
+    Scalar,
+    Tensors,
+    Values,
+    Vector,
+)
 from jfatigue.core.batch import CPU_CHUNK_BYTES, map_batch
 from jfatigue.core.errors import InputError
-from jfatigue.core.numerics import Real, anywhere
+from jfatigue.core.numerics import anywhere
 from jfatigue.mechanics.life import footprint
 from jfatigue.mechanics.loads.load import Load
 from jfatigue.mechanics.material import RANGES, unchecked
 from jfatigue.mechanics.surface.peening import Peening, residual_at
 from jfatigue.mechanics.surface.section import Section
 from jfatigue.mesh.mesh import Floats, Ints, Mask
-from jfatigue.models.model import Model, Parameters, TwoScale
-from jfatigue.models.population import REACH, population
+from jfatigue.models.draws import Draws
+from jfatigue.models.model import LifeModel, Parameters
+from jfatigue.models.population import REACH, has_random_limit, population
 from jfatigue.part.loads import Loading
 from jfatigue.part.quantiles import Specimens, log_quantiles, make_specimens
 from jfatigue.part.walls import Layer
-from jfatigue.prediction.predictive import Draws
 
 CHUNK = 32
 FLOATS_A_NODE = 2**23
@@ -36,7 +43,7 @@ FLOATS_A_NODE = 2**23
 class Nodes(NamedTuple):
     """Nodes that take one route to a life. Each field runs over them, or is None."""
 
-    stress: Real
+    stress: Tensors
     layer: Layer | None = None
     section: Section | None = None
 
@@ -48,7 +55,7 @@ class Question(NamedTuple):
     loading: Loading
     peening: Peening | None
     strain: str | None
-    log_cycles: Real
+    log_cycles: Values
     quantiles: Floats
 
 
@@ -94,9 +101,9 @@ def may_crack(draws: Draws, amplitude: Floats, trace: Floats) -> Mask:
 
     The yield surface holds a path if its von Mises amplitude + k × its highest trace ≤ σ_f.
     """
-    if not isinstance(draws.model, TwoScale):
+    if not draws.model.has_material:
         return amplitude > 0
-    spread = draws.value("limit_scatter") if draws.has("limit_scatter") else 0.0
+    spread = draws.value("limit_scatter") if draws.random_limit else 0.0
     weakest = np.min(draws.value("sigma_f") * np.exp(-REACH * spread))
     return (amplitude > 0) & (amplitude + np.max(draws.value("k")) * trace > weakest)
 
@@ -126,7 +133,7 @@ def node_lives(
 def _evaluate(question: Question, nodes: Nodes, survival: bool) -> tuple[Floats, ...]:
     """By node: ln N at the quantiles, failure probability, its spread, and each draw's hazard."""
     draws, loading, peening, strain, y, quantiles = question
-    count, random_limit = len(nodes.stress), draws.has("limit_scatter")
+    count, random_limit = len(nodes.stress), draws.random_limit
     floats = footprint(loading.at(nodes.stress[0])) + 400 * loading.steps() * (not loading.counted)
     floats *= (3 if random_limit else 1) * (1 if nodes.section is None else 3)
     together = max(1, min(draws.size, FLOATS_A_NODE // floats))
@@ -147,16 +154,16 @@ def _evaluate(question: Question, nodes: Nodes, survival: bool) -> tuple[Floats,
 
 @cache
 def _kernel(errors: str, strain: str | None, survival: bool, together: int) -> Callable[..., Any]:
-    def kernel(node: Nodes, shared: Any) -> tuple[Real, ...]:
-        model: Model
+    def kernel(node: Nodes, shared: Any) -> tuple[Numbers, ...]:
+        model: LifeModel
         specimens: Specimens
         model, samples, loading, peening, y, quantiles, specimens = shared
 
-        def one_draw(draw: tuple[Parameters, Real]) -> tuple[Real, ...]:
+        def one_draw(draw: tuple[Parameters, Vector]) -> tuple[Values, ...]:
             known = {**model.fixed, **draw[0]}
             treatment = peening if strain is None else Peening(known[strain])
             lot = population(model, errors, draw[0], *node_case(loading, treatment, known, node))
-            if "limit_scatter" in known:
+            if has_random_limit(known):
                 mu = jax.lax.map(lambda z: lot.at(z[None])[0], draw[1])
             else:
                 mu = lot.median()[None]
@@ -176,7 +183,7 @@ def _kernel(errors: str, strain: str | None, survival: bool, together: int) -> C
     return kernel
 
 
-def _tails(lot: Any, y: Real, survival: bool) -> tuple[Real, Real]:
+def _tails(lot: Any, y: Scalar, survival: bool) -> tuple[Scalar, Scalar]:
     """ln P(failure) and ln P(survival). With `survival`, the second is accurate when small too."""
     log_failure = lot.log_tail(y, False)
     rest = jnp.log1p(-jnp.minimum(jnp.exp(log_failure), 1 - 1e-6))

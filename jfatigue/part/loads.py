@@ -6,8 +6,12 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import numpy as np
 
+from jfatigue.core.arrays import (
+    Matrix,
+    Tensors,
+)
 from jfatigue.core.errors import InputError
-from jfatigue.core.numerics import Real, real, require
+from jfatigue.core.numerics import real, require
 from jfatigue.mechanics.loads.load import MAX_POINTS, Cycle, Load, Spectrum
 from jfatigue.mechanics.tensors import Deviator, trace
 from jfatigue.mesh.mesh import Floats, Mesh
@@ -32,12 +36,12 @@ class Loading(eqx.Module):
     of that one signal. `corners` are the instants among which every extreme of stress lies.
     """
 
-    corners: Real
-    offset: Real = None
-    direction: Real = None
+    corners: Matrix
+    offset: Any = None
+    direction: Any = None
     counted: Load | None = None
 
-    def at(self, stress: Real) -> Load:
+    def at(self, stress: Tensors) -> Load:
         """The load at a point whose unit load cases are `stress`, (cases, 6)."""
         if self.counted is None:
             return Load.superposed(stress, self.corners)

@@ -14,11 +14,10 @@ from jfatigue.mesh.mesh import Floats, Ints, Mask, Mesh, node_mask
 from jfatigue.mesh.solids import free_faces
 from jfatigue.mesh.surface import Surface, select_surface, surface_of
 from jfatigue.mesh.surface_choice import Selection, chosen_faces
-from jfatigue.models.model import TwoScale
+from jfatigue.models.draws import Draws
 from jfatigue.part.lives import Nodes, may_crack, node_case
 from jfatigue.part.loads import Extent, Loading
 from jfatigue.part.walls import Layer, deep_layer, measure_walls, sections_below, surface_layer
-from jfatigue.prediction.predictive import Draws
 
 
 class Site(NamedTuple):
@@ -153,7 +152,7 @@ class Part:
 
     def _most_tension(self, draws: Draws) -> Floats:
         """A bound on each node's residual tension."""
-        if self.layer is None or not isinstance(draws.model, TwoScale):
+        if self.layer is None or not draws.model.has_material:
             return np.zeros(len(self.mesh.points))
         return self.layer.reached * np.max(draws.value("sigma_y"))
 

@@ -8,7 +8,12 @@ import numpy as np
 from jax.scipy.special import erfc, ndtri
 from scipy import special
 
-from jfatigue.core.numerics import Real
+from jfatigue.core.arrays import (
+    Matrix,
+    Scalar,
+    Values,
+    Vector,
+)
 from jfatigue.models.scatter import FAMILIES, LOG_ROOT_TAU
 from jfatigue.prediction.predictive import LOG_LIFE_RANGE
 
@@ -20,8 +25,8 @@ LEAST_EACH = 8
 class Specimens(NamedTuple):
     """(draws, k) fatigue limits, in standard deviations from the median, and their weights."""
 
-    z: Real
-    weights: Real
+    z: Matrix
+    weights: Matrix
 
 
 def make_specimens(draws: int, quantiles: np.ndarray, random_limit: bool) -> Specimens:
@@ -36,7 +41,9 @@ def make_specimens(draws: int, quantiles: np.ndarray, random_limit: bool) -> Spe
     return Specimens(z, weights / weights.sum(axis=1, keepdims=True) / draws)
 
 
-def log_quantiles(errors: str, mu: Real, scatter: Real, weights: Real, quantiles: Real) -> Real:
+def log_quantiles(
+    errors: str, mu: Values, scatter: Values, weights: Values, quantiles: Vector
+) -> Vector:
     """ln N at rising `quantiles`, where ln N scatters about each `mu`; inf if too few crack.
 
     Newton's method on the normal score among the specimens that crack, guarded by bisection.
@@ -45,7 +52,7 @@ def log_quantiles(errors: str, mu: Real, scatter: Real, weights: Real, quantiles
     weights, mu = jnp.where(mu < longest, weights, 0.0), jnp.minimum(mu, longest)
     cracking = weights.sum()
 
-    def score(y: Real) -> tuple[Real, Real]:
+    def score(y: Scalar) -> tuple[Scalar, Scalar]:
         error = family.standardise(y, mu, scatter)
         if errors == "weibull":
             below = jnp.exp(family.log_tail(error, False))
@@ -55,11 +62,11 @@ def log_quantiles(errors: str, mu: Real, scatter: Real, weights: Real, quantiles
         value = ndtri(jnp.clip((weights * below).sum() / cracking, 1e-30, 1 - 1e-7))
         return value, (weights * density).sum() / cracking * jnp.exp(value**2 / 2 + LOG_ROOT_TAU)
 
-    def solve(start: Real, q: Real) -> tuple[Real, Real]:
+    def solve(start: Scalar, q: Scalar) -> tuple[Scalar, Scalar]:
         endless = q >= cracking * (1 - 1e-6)
         target = ndtri(q / cracking)
 
-        def step(state: tuple[Real, ...]) -> tuple[Real, ...]:
+        def step(state: tuple[Values, ...]) -> tuple[Values, ...]:
             y, low, high, count, _ = state
             value, slope = score(y)
             low, high = jnp.where(value < target, y, low), jnp.where(value < target, high, y)

@@ -10,8 +10,8 @@ import jfatigue
 from jfatigue.core.display import Result, number, percent
 from jfatigue.core.errors import InputError
 from jfatigue.mesh.mesh import Floats, Ints, Mesh
+from jfatigue.models.draws import Draws
 from jfatigue.part.model import Part, Site
-from jfatigue.prediction.predictive import Draws
 from jfatigue.prediction.reliability import Reliability
 
 if TYPE_CHECKING:

@@ -4,12 +4,11 @@ import numpy as np
 
 from jfatigue.mechanics.checks import peening_cautions
 from jfatigue.mesh.mesh import Floats
-from jfatigue.models.model import TwoScale
 from jfatigue.part.hot_spots import NEGLIGIBLE
 from jfatigue.part.lives import Lives, Question
 from jfatigue.part.model import Part
 from jfatigue.part.result import PartAssessment
-from jfatigue.prediction.posterior import Posterior, median_material
+from jfatigue.prediction.posterior import Posterior, fitted
 from jfatigue.prediction.validity import leanings
 
 
@@ -31,8 +30,8 @@ def cautions(
             "the size of the load.",
         ]
     worst = result._spots[0]
-    load, peening = part.case(worst, posterior._draws)
-    notes = posterior._cautions(load, result.cycles, peening)
+    load, peening = part.case(worst, fitted(posterior).draws)
+    notes = fitted(posterior).cautions(load, result.cycles, peening)
     notes += leanings(question.draws.samples, posterior.unidentified, lives.worst)
     found += [f"At the worst node: {note}" for note in notes if note not in found]
     if part.peening is not None and peening is None:
@@ -47,9 +46,9 @@ def cautions(
 
 
 def _of_yield(posterior: Posterior, part: Part) -> list[str]:
-    if not isinstance(posterior._draws.model, TwoScale):
+    if not fitted(posterior).draws.model.has_material:
         return []
-    sigma_y, peak = np.median(posterior._draws.value("sigma_y")), part.extent.peak
+    sigma_y, peak = np.median(fitted(posterior).draws.value("sigma_y")), part.extent.peak
     if not (peak > sigma_y).any():
         return []
     return [
@@ -64,10 +63,10 @@ def _of_peening(posterior: Posterior, part: Part) -> list[str]:
         return []
     found, nodes = [], part.peened.nodes
     felt = part.layer.reached[nodes]
-    if isinstance(posterior._draws.model, TwoScale):
+    if fitted(posterior).draws.model.has_material:
         thickest = nodes[(felt * part.layer.thickness[nodes]).argmax()]
-        case = part.case(thickest, posterior._draws)
-        found += peening_cautions(median_material(posterior._draws), *case)
+        case = part.case(thickest, fitted(posterior).draws)
+        found += peening_cautions(fitted(posterior).draws.median_material(), *case)
     if not part.is_deep:
         found.append(
             "The peening has no depth, so nodes below the surface are taken as unpeened, and how "

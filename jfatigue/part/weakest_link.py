@@ -5,17 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from jfatigue.core.display import number
-from jfatigue.core.errors import InputError, warn
+from jfatigue.core.errors import InputError
+from jfatigue.core.notices import warn
 from jfatigue.mechanics.loads.load import Load
 from jfatigue.mesh.mesh import Floats, Ints
 from jfatigue.mesh.solids import node_volumes
+from jfatigue.models.draws import Draws
 from jfatigue.part.hot_spots import hot_spots
 from jfatigue.part.lives import Nodes, Question, node_lives
 from jfatigue.part.model import Part
 from jfatigue.part.result import PartAssessment
 from jfatigue.part.warnings import cautions
-from jfatigue.prediction.posterior import Posterior
-from jfatigue.prediction.predictive import Draws
+from jfatigue.prediction.posterior import Posterior, fitted
 from jfatigue.prediction.reliability import Reliability
 
 MAX_WORK = 1e9
@@ -52,11 +53,11 @@ def assess(posterior: Posterior, part: Part, question: Question, size: Size) -> 
     by_quantile = dict(zip(question.quantiles.tolist(), life.T.copy(), strict=True))
     cycles = float(f"{np.exp(question.log_cycles):.12g}")
     answers = (part.mesh, cycles, by_quantile, failure, error, reliability)
-    bare = PartAssessment(*answers, (), part, posterior._draws, spots)
+    bare = PartAssessment(*answers, (), part, fitted(posterior).draws, spots)
     found = cautions(posterior, bare, question, lives, sizes)
     for message in found:
         warn(message)
-    return PartAssessment(*answers, tuple(found), part, posterior._draws, spots)
+    return PartAssessment(*answers, tuple(found), part, fitted(posterior).draws, spots)
 
 
 def spread_draws(posterior: Posterior, count: int) -> Draws:
@@ -64,7 +65,7 @@ def spread_draws(posterior: Posterior, count: int) -> Draws:
 
     That errs less than a random choice, and is the same for every question.
     """
-    draws, tested = posterior._draws, posterior._tested.loads
+    draws, tested = fitted(posterior).draws, fitted(posterior).tested.loads
     if count >= draws.size:
         return draws
     middling = np.argsort(tested.amplitude)[(len(tested.amplitude) - 1) // 2]
@@ -86,9 +87,7 @@ def _coupons_worth(part: Part, size: Size) -> Floats | None:
 def _check_work(question: Question, groups: list[tuple[Ints, Nodes]]) -> None:
     steps, draws = question.loading.steps(), question.draws
     lives = sum(len(at) * (1 if nodes.section is None else WORK_OF_A_WALL) for at, nodes in groups)
-    work = (
-        lives * draws.size * steps * (WORK_OF_A_RANDOM_LIMIT if draws.has("limit_scatter") else 1)
-    )
+    work = lives * draws.size * steps * (WORK_OF_A_RANDOM_LIMIT if draws.random_limit else 1)
     if steps > 1 and work > MAX_WORK:
         raise InputError(
             f"This history is {number(work / MAX_WORK)} times the limit on work: "

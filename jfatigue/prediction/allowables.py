@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jfatigue.prediction.posterior import BASES, Posterior
+from jfatigue.prediction.posterior import BASES, Posterior, fitted
+from jfatigue.prediction.predictive import life_quantile
 from jfatigue.prediction.series import Series, amplitudes, curve_series, decades
 from jfatigue.prediction.validity import Tested
 
@@ -52,23 +53,27 @@ def allowables(posterior: Posterior, levels: Sequence[Basis]) -> list[dict[str, 
     What only the priors could tell is left out: every stress, if the tests place no curve.
     """
     rows: list[dict[str, Any]] = []
-    for series in curve_series(posterior._tested):
+    for series in curve_series(fitted(posterior).tested):
         for basis in levels:
-            if why_no_curve(posterior._tested) is None:
+            if why_no_curve(fitted(posterior).tested) is None:
                 rows += _stresses(posterior, series, basis)
             rows += _lives(posterior, series, basis)
     return rows
 
 
 def _stresses(posterior: Posterior, series: Series, basis: Basis) -> Iterator[dict[str, Any]]:
-    draws, tested, cycles = posterior._draws, posterior._tested, decades(posterior._tested)
+    draws, tested, cycles = (
+        fitted(posterior).draws,
+        fitted(posterior).tested,
+        decades(fitted(posterior).tested),
+    )
     q, peening = 1 - basis.reliability, series.peening(draws)
     found = amplitudes(draws, tested, series.slope, cycles, q, peening, basis.confidence)
     return _rows("stress", posterior, series, basis, found, cycles)
 
 
 def _lives(posterior: Posterior, series: Series, basis: Basis) -> Iterator[dict[str, Any]]:
-    draws, tested = posterior._draws, posterior._tested
+    draws, tested = fitted(posterior).draws, fitted(posterior).tested
     levels = np.unique(tested.loads.amplitude[series.tests & ~tested.runout])[::-1]
     if not len(levels):
         return iter(())
@@ -76,14 +81,18 @@ def _lives(posterior: Posterior, series: Series, basis: Basis) -> Iterator[dict[
     q, peening = np.full(len(levels), 1 - basis.reliability), series.peening(draws)
     load = series.load(levels).scaled(np.ones(len(levels)))
     specimens = draws.specimens(load, peening)
-    lives = specimens.quantile(q, basis.confidence)
+    lives = life_quantile(specimens, q, basis.confidence)
     return _rows("life", posterior, series, basis, levels, np.where(lives >= 1, lives, np.nan))
 
 
 def _rows(
     kind: str, posterior: Posterior, series: Series, basis: Basis, stresses: Any, lives: Any
 ) -> Iterator[dict[str, Any]]:
-    draws, tested, peening = posterior._draws, posterior._tested, series.peening(posterior._draws)
+    draws, tested, peening = (
+        fitted(posterior).draws,
+        fitted(posterior).tested,
+        series.peening(fitted(posterior).draws),
+    )
     known = ~np.isnan(stresses + lives)
     load = series.load(np.where(known, stresses, 1.0)).scaled(np.ones(len(known)))
     each = draws.specimens(load, peening).ask(
@@ -91,7 +100,7 @@ def _rows(
     )
     for i, (amplitude, cycles) in enumerate(zip(stresses.tolist(), lives.tolist(), strict=True)):
         if known[i]:
-            notes = posterior._cautions(series.load(amplitude), cycles, peening, each[:, i])
+            notes = fitted(posterior).cautions(series.load(amplitude), cycles, peening, each[:, i])
             notes += _thin_support(tested, series, amplitude, cycles)
         else:
             notes = [f"No {kind} has this reliability, as far as these tests can tell."]

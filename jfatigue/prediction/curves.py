@@ -6,11 +6,15 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.special import gamma, ndtri
 
-from jfatigue.core.numerics import Real
-from jfatigue.inference.coupons import Coupons, fingerprints
-from jfatigue.inference.likelihood import check_treatments
+from jfatigue.core.arrays import (
+    Vector,
+)
+from jfatigue.inference.coupons import Coupons
 from jfatigue.mechanics.loads.load import Cycle, Load
-from jfatigue.prediction.predictive import LOG_LIFE_RANGE, Draws, Treatment, load_factor, pooled
+from jfatigue.mechanics.loads.summary import fingerprints
+from jfatigue.models.draws import Draws
+from jfatigue.models.treatments import Treatment, check_treatments
+from jfatigue.prediction.predictive import LOG_LIFE_RANGE, life_quantile, load_factor, pooled
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,8 +26,8 @@ CURVE_DRAWS = 1024
 def strength(
     draws: Draws,
     load: Load,
-    y: Real,
-    q: Real,
+    y: Vector,
+    q: Vector,
     peening: Treatment = None,
     confidence: float | None = None,
 ) -> np.ndarray:
@@ -43,7 +47,7 @@ def sn_table(draws: Draws, load: Cycle, peening: Treatment, level: float) -> "pd
     specimens = draws.specimens(load, peening)
     # The shortest band is sought among those that leave these shares of the tail below.
     below = tail * np.array([1e-4, 2e-3, 0.02, 0.1, 0.25, 0.5, 0.75])
-    median, *ends = specimens.quantile(np.concatenate([[0.5], below, below + level])[:, None])
+    median, *ends = life_quantile(specimens, np.concatenate([[0.5], below, below + level])[:, None])
     lower, upper = np.reshape(ends, (2, len(below), -1))
     shortest = np.transpose(
         [_shortest(ndtri(below), *pair) for pair in zip(lower.T, upper.T, strict=True)]
@@ -69,7 +73,7 @@ def _shortest(scores: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> tuple
 
 def _mean_life(draws: Draws, median: np.ndarray) -> np.ndarray:
     """The mean of N. With a random limit some specimens never crack, so it is infinite."""
-    if draws.has("limit_scatter"):
+    if draws.random_limit:
         return np.full(median.shape[1:], np.inf)
     scatter = np.reshape(draws.value("scatter"), (-1, 1))
     if draws.errors == "weibull":

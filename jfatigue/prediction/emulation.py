@@ -2,17 +2,20 @@
 
 import numpy as np
 
-from jfatigue.core.numerics import Real, require
-from jfatigue.inference.coupons import Coupons, fingerprint, fingerprints, outline
-from jfatigue.inference.likelihood import strain_name
+from jfatigue.core.arrays import (
+    Values,
+)
+from jfatigue.core.numerics import require
+from jfatigue.inference.coupons import Coupons
 from jfatigue.mechanics.loads.load import Cycle, Load
+from jfatigue.mechanics.loads.summary import fingerprint, fingerprints, summarise
 from jfatigue.mechanics.material import RANGES
 from jfatigue.mechanics.surface.peening import Peening
-from jfatigue.models.model import TwoScale
+from jfatigue.models.draws import Draws
 from jfatigue.models.population import SPAN
 from jfatigue.models.surrogate.surrogate import Surrogate
 from jfatigue.models.surrogate.training import accuracy_warnings, train
-from jfatigue.prediction.predictive import Draws
+from jfatigue.models.treatments import strain_name
 
 
 def emulated_load(
@@ -20,7 +23,7 @@ def emulated_load(
     draws: Draws,
     surrogate: bool | Surrogate,
     peening: Peening | None = None,
-    scale: Real = 1.0,
+    scale: Values = 1.0,
     margin: float = 0.0,
 ) -> tuple[Load, list[str]]:
     """The load to use for these draws, strains and factors, and any warning about it.
@@ -30,7 +33,7 @@ def emulated_load(
     require(isinstance(surrogate, bool | Surrogate), "surrogate is True, False or a Surrogate.")
     if surrogate is False or (surrogate is True and isinstance(load, Cycle | Surrogate)):
         return load, []
-    require(isinstance(draws.model, TwoScale), "A surrogate emulates only the two-scale model.")
+    require(draws.model.has_material, "A surrogate emulates only the two-scale model.")
     if isinstance(surrogate, Surrogate):
         require(surrogate._origin == fingerprint(load), "This surrogate is of another load.")
         return surrogate, accuracy_warnings(surrogate)
@@ -38,10 +41,10 @@ def emulated_load(
     spans = {name: _span(draws.value(name), margin, *RANGES[name][::2]) for name in RANGES}
     spans["strain"] = _span(0.0 if peening is None else peening.strain, margin)
     spans["load_scale"] = _span(scale, 0.0)
-    if draws.has("limit_scatter"):
+    if draws.random_limit:
         # Specimens reach from far below the median limit up to the load's own.
         weakest = draws.value("sigma_f") * np.exp(-SPAN * draws.value("limit_scatter"))
-        shape = outline(load)
+        shape = summarise(load)
         lowest = min(np.min(weakest) * (1 - margin), 0.5 * shape.amplitude * np.min(scale))
         spans["sigma_f"] = (lowest, 3 * shape.peak * np.max(scale) + np.max(weakest))
     trained = train(load, spans, (peening or Peening(0.0)).normal, 0.01, 0)
@@ -72,7 +75,7 @@ def emulated_coupons(
     return Coupons(loads, coupons.cycles, coupons.runout, treatment=coupons.treatment), found
 
 
-def _span(values: Real, margin: float, least: float = -np.inf, most: float = np.inf) -> Real:
+def _span(values: Values, margin: float, least: float = -np.inf, most: float = np.inf) -> Values:
     """The range of the physical values, widened, but no more than half way to a physical bound."""
     values = np.ravel(values)
     values = values[(values >= least) & (values <= most) & np.isfinite(values)]

@@ -8,19 +8,23 @@ import numpy as np
 from scipy.special import logsumexp
 
 import jfatigue
+from jfatigue.core.arrays import (
+    Numbers,
+    Values,
+)
 from jfatigue.core.display import Result
-from jfatigue.core.errors import InputError, warn
-from jfatigue.core.numerics import Real, array_module, is_traced, real, require
-from jfatigue.inference.coupons import Coupons, check_coupons, outline
-from jfatigue.inference.likelihood import strain_name
-from jfatigue.mechanics.checks import check_load, peening_cautions, stress_cautions
+from jfatigue.core.errors import InputError
+from jfatigue.core.notices import warn
+from jfatigue.core.numerics import array_module, is_traced, log_cycles, probability, real, require
+from jfatigue.inference.coupons import Coupons, check_coupons
 from jfatigue.mechanics.loads.load import Load
-from jfatigue.mechanics.material import RANGES, Material, unchecked
-from jfatigue.mechanics.surface.peening import Peening
-from jfatigue.models.model import TwoScale
+from jfatigue.mechanics.material import RANGES, Material
+from jfatigue.models.draws import Draws
+from jfatigue.models.treatments import Treatment
 from jfatigue.prediction import curves
-from jfatigue.prediction.predictive import Draws, Treatment, pooled
-from jfatigue.prediction.validity import Tested, extrapolations, leanings
+from jfatigue.prediction.fitted import Fitted
+from jfatigue.prediction.predictive import life_quantile, pooled
+from jfatigue.prediction.validity import Tested
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -63,7 +67,7 @@ class Posterior(Result):
 
     def material(self) -> Material:
         """The two-scale material of the most central draw. Medians taken apart may fit no test."""
-        require(isinstance(self._draws.model, TwoScale), "Only a two-scale fit has a Material.")
+        require(self._draws.model.has_material, "Only a two-scale fit has a Material.")
         ranks = [np.argsort(np.argsort(x)) / len(x) - 0.5 for x in self._draws.samples.values()]
         typical = self._draws.take(np.square(ranks).sum(axis=0).argmin())
         return Material(**{name: typical.value(name) for name in RANGES})
@@ -71,42 +75,47 @@ class Posterior(Result):
     def reliability(
         self,
         load: Load,
-        cycles: Real,
+        cycles: Numbers,
         peening: Treatment = None,
         *,
         confidence: float | None = None,
         specimen_scatter: bool = True,
-    ) -> Real:
+    ) -> Values:
         """The probability of lasting `cycles` passes. It works under `jit`, `vmap` and `grad`."""
-        draws, y = self._prepare(load, peening, confidence, specimen_scatter), log_cycles(cycles)
+        draws, y = (
+            fitted(self).prepare(load, peening, confidence, specimen_scatter),
+            log_cycles(cycles),
+        )
         each = draws.each("failure", load, y, peening)
-        self._warn(load, cycles, peening, each)
+        fitted(self).warn(load, cycles, peening, each)
         return (-array_module(each).expm1(pooled(each, confidence)))[()]
 
     def life_quantile(
         self,
         load: Load,
-        q: Real,
+        q: Numbers,
         peening: Treatment = None,
         *,
         confidence: float | None = None,
         specimen_scatter: bool = True,
-    ) -> Real:
+    ) -> Values:
         """The life by which a share `q` of specimens has cracked; inf if fewer ever do."""
-        draws = self._prepare(load, peening, confidence, specimen_scatter)
+        draws = fitted(self).prepare(load, peening, confidence, specimen_scatter)
         require(not is_traced((load, q, peening)), "A quantile cannot be traced: reliability can.")
         specimens = draws.specimens(load, peening)
-        life = specimens.quantile(probability(q, "q"), confidence)
+        life = life_quantile(specimens, probability(q, "q"), confidence)
         if np.any(life == 0):
             warn("The scatter allows a life of zero at this probability, so no safe life exists.")
         each = specimens.ask("failure", np.log(np.clip(life, 1e-6, 1e20)))
-        self._warn(load, life, peening, each)
+        fitted(self).warn(load, life, peening, each)
         return life[()]
 
-    def life_density(self, load: Load, cycles: Real, peening: Treatment = None) -> Real:
+    def life_density(self, load: Load, cycles: Numbers, peening: Treatment = None) -> Values:
         """The probability density of ln N at `cycles`."""
-        each = self._prepare(load, peening).each("density", load, log_cycles(cycles), peening)
-        self._warn(load, 0, peening)
+        each = (
+            fitted(self).prepare(load, peening).each("density", load, log_cycles(cycles), peening)
+        )
+        fitted(self).warn(load, 0, peening)
         return array_module(each).exp(each).mean(axis=0)
 
     def allowable_life(
@@ -117,7 +126,7 @@ class Posterior(Result):
         *,
         basis: str | None = None,
         peening: Treatment = None,
-    ) -> Real:
+    ) -> Values:
         """The life that a share `reliability` of specimens exceeds, with `confidence`.
 
         The default is R90/C90. `basis` "A" stands for 99 % and "B" for 90 %, at 95 % confidence.
@@ -127,18 +136,18 @@ class Posterior(Result):
 
     def allowable_stress(
         self,
-        cycles: Real,
-        R: Real,
+        cycles: Numbers,
+        R: Numbers,
         reliability: float = 0.9,
         confidence: float | None = 0.9,
         *,
         basis: str | None = None,
         peening: Treatment = None,
-    ) -> Real:
+    ) -> Values:
         """The highest maximum stress at ratio `R` that lasts `cycles`. See `allowable_life`."""
         reliability, confidence = _levels(reliability, confidence, basis)
         unit_load = Load.uniaxial(amplitude=self._tested.loads.amplitude.max(), R=R)
-        draws, y = self._prepare(unit_load, peening, confidence), log_cycles(cycles)
+        draws, y = fitted(self).prepare(unit_load, peening, confidence), log_cycles(cycles)
         factor = curves.strength(draws, unit_load, y, 1 - reliability, peening, confidence)
         if not np.all((factor > 0) & np.isfinite(factor)):
             raise InputError(
@@ -146,12 +155,12 @@ class Posterior(Result):
                 "reliability. The tests cannot answer the question: ask a less extreme one."
             )
         load = unit_load.scaled(factor)
-        self._warn(load, cycles, peening, draws.each("failure", load, y, peening))
+        fitted(self).warn(load, cycles, peening, draws.each("failure", load, y, peening))
         return load.max_stress[()]
 
     def sn_curve(
         self,
-        max_stress: Real,
+        max_stress: Numbers,
         R: float,
         peening: Treatment = None,
         *,
@@ -164,8 +173,8 @@ class Posterior(Result):
         band, the narrowest in cycles. `never` is the share of specimens that never cracks.
         """
         load = Load.uniaxial(np.atleast_1d(real(max_stress, "max_stress")), R)
-        draws = self._prepare(load, peening, None, specimen_scatter)
-        self._warn(load, 0, peening)
+        draws = fitted(self).prepare(load, peening, None, specimen_scatter)
+        fitted(self).warn(load, 0, peening)
         return curves.sn_table(draws, load, peening, probability(level, "level"))
 
     def log_predictive(self, coupons: Coupons) -> np.ndarray:
@@ -213,64 +222,10 @@ class Posterior(Result):
             f"tests: {self._draws.size} draws by {self._record['method'].upper()}{evidence}"
         )
 
-    def _prepare(
-        self,
-        load: Load,
-        peening: Treatment,
-        confidence: float | None = None,
-        specimen_scatter: bool = True,
-    ) -> Draws:
-        """Check a question, and give the draws that answer it."""
-        if isinstance(peening, str) and not self._draws.has(strain_name(peening)):
-            known = sorted(set(self._tested.treatment) - {""})
-            raise InputError(f"No treatment {peening!r} was calibrated. There are: {known}.")
-        check_load(load, Peening(0.0) if isinstance(peening, str) else peening)
-        if confidence is not None:
-            probability(confidence, "confidence")
-        return self._draws if specimen_scatter else self._draws.without_scatter()
 
-    def _cautions(
-        self, load: Load, cycles: Real, peening: Treatment, each: Real = None
-    ) -> list[str]:
-        """What to say of a question. `each` holds the answer of each draw."""
-        strain = self._draws.value(strain_name(peening)) if isinstance(peening, str) else 0.0
-        peened = isinstance(peening, Peening) and (
-            peening.table is not None or np.any(peening.strain)
-        )
-        shape = outline(load)
-        found = extrapolations(self._tested, shape, cycles, bool(peened), self.unidentified)
-        if each is not None:
-            found += leanings(self._draws.samples, self.unidentified, each)
-        if isinstance(self._draws.model, TwoScale):
-            typical = median_material(self._draws)
-            found += stress_cautions(typical, shape.peak)
-            treatment = Peening(np.median(strain)) if isinstance(peening, str) else peening
-            found += peening_cautions(typical, load, treatment)
-        return found
-
-    def _warn(self, load: Load, cycles: Real, peening: Treatment, each: Real = None) -> None:
-        if not is_traced((load, cycles, peening, each)):
-            for message in self._cautions(load, cycles, peening, each):
-                warn(message)
-
-
-def median_material(draws: Draws) -> Material:
-    """Each parameter at its own median: for bounds and checks, since it may fit no test."""
-    return unchecked({name: np.median(draws.value(name)) for name in RANGES})
-
-
-def probability(value: Real, name: str) -> Real:
-    """Check a probability."""
-    value = real(value, name)
-    require((value > 0) & (value < 1), f"{name} must be between 0 and 1: give 85 % as 0.85.")
-    return value
-
-
-def log_cycles(cycles: Real) -> Real:
-    """Check a life, and take its logarithm."""
-    cycles = real(cycles, "cycles")
-    require(cycles > 0, "cycles must be above zero.")
-    return array_module(cycles).log(cycles)
+def fitted(posterior: Posterior) -> Fitted:
+    """The state behind a posterior, for the library's other layers."""
+    return Fitted(posterior._draws, posterior._tested, posterior._record, posterior.unidentified)
 
 
 def _levels(reliability: float, confidence: float | None, basis: str | None) -> tuple[Any, Any]:

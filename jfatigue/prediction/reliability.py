@@ -10,21 +10,19 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from jfatigue.core.errors import InputError
-from jfatigue.core.numerics import Real, array_module, require
-from jfatigue.inference.coupons import outline
-from jfatigue.inference.likelihood import strain_name
-from jfatigue.mechanics.loads.load import Load
-from jfatigue.mechanics.surface.peening import Peening
-from jfatigue.prediction.posterior import Posterior, log_cycles, probability
-from jfatigue.prediction.predictive import (
-    LOG_LIFE_RANGE,
-    Draws,
-    Specimens,
-    Treatment,
-    crossing,
-    load_factor,
+from jfatigue.core.arrays import (
+    Numbers,
+    Values,
 )
+from jfatigue.core.errors import InputError
+from jfatigue.core.numerics import array_module, log_cycles, probability, require
+from jfatigue.mechanics.loads.load import Load
+from jfatigue.mechanics.loads.summary import summarise
+from jfatigue.mechanics.surface.peening import Peening
+from jfatigue.models.draws import Draws, Specimens
+from jfatigue.models.treatments import Treatment, strain_name
+from jfatigue.prediction.posterior import Posterior, fitted
+from jfatigue.prediction.predictive import LOG_LIFE_RANGE, crossing, load_factor
 
 WIDENING = 2.0
 """Parts are drawn this many times too widely and weighted back, so that rare ones are seen."""
@@ -63,9 +61,9 @@ class Reliability(NamedTuple):
     Use `failure` near 1, where it keeps digits that `value` has lost.
     """
 
-    value: Real
-    failure: Real
-    error: Real
+    value: Values
+    failure: Values
+    error: Values
 
 
 class Fleet(NamedTuple):
@@ -79,7 +77,7 @@ class Fleet(NamedTuple):
     inflation: float
     """The posterior's draws over its effective draws."""
 
-    def failures(self, load: Load, y: Real, peening: Treatment) -> Real:
+    def failures(self, load: Load, y: Values, peening: Treatment) -> Values:
         """Each part's probability of cracking by y = ln N."""
         each = self.specimens(load, peening).ask("failure", y)
         return array_module(each).exp(each)
@@ -97,11 +95,11 @@ class Fleet(NamedTuple):
             peening = eqx.tree_at(lambda p: p.strain, peening, replace_fn=lambda x: x * on_strain)
         return self.draws.specimens(load.scaled(on_load), peening, paired=True)
 
-    def failure(self, each: Real) -> Real:
+    def failure(self, each: Values) -> Values:
         """The probability of failure, from that of each part."""
         return (self.weights[...] * each).sum()
 
-    def pool(self, each: Real) -> Reliability:
+    def pool(self, each: Values) -> Reliability:
         """The same with its error. Parts that share a draw are not independent, so go together."""
         xp, failure = array_module(each), self.failure(each)
         swings = (self.weights[...] * (each - failure)).reshape(-1, self.distinct).sum(axis=0)
@@ -137,7 +135,7 @@ def checked_fleet(
     """Check a question about single loads, and give its parts."""
     require(isinstance(posterior, Posterior), "The first argument must be a Posterior.")
     for load in loads:
-        draws = posterior._prepare(load, peening, None, specimen_scatter)
+        draws = fitted(posterior).prepare(load, peening, None, specimen_scatter)
         batch = (load.scale, getattr(peening, "strain", 0), getattr(peening, "depth", 0))
         require(
             not any(map(np.ndim, batch)) and np.ndim(getattr(load, "middle", [0])) == 1,
@@ -159,7 +157,7 @@ def checked_fleet(
 def reliability(
     posterior: Posterior,
     load: Load,
-    cycles: Real,
+    cycles: Numbers,
     peening: Treatment = None,
     *,
     variability: Variability | None = None,
@@ -174,7 +172,7 @@ def reliability(
     fleet = checked_fleet(posterior, [load], peening, variability, specimen_scatter)
     require(np.ndim(cycles) == 0, "Give one number of cycles here.")
     each = fleet.failures(load, log_cycles(cycles), peening)
-    posterior._warn(load, cycles, peening, each[: fleet.distinct])
+    fitted(posterior).warn(load, cycles, peening, each[: fleet.distinct])
     return fleet.pool(each)
 
 
@@ -198,7 +196,7 @@ def safe_life(
     )
     if life == 0:
         raise InputError("No life has this reliability: the scatter allows a life of zero.")
-    posterior._warn(load, life, peening)
+    fitted(posterior).warn(load, life, peening)
     return float(life)
 
 
@@ -214,9 +212,9 @@ def allowable_load(
     """The greatest factor on `load` at which a share `reliability` of parts lasts `cycles`."""
     fleet, y = checked_fleet(posterior, [load], peening, variability), log_cycles(cycles)
     # The search starts from the tests' own level, so the load may be given at any size.
-    amplitude = outline(load).amplitude
+    amplitude = summarise(load).amplitude
     require(amplitude > 1e-9, "This load has no amplitude, so no factor on it causes fatigue.")
-    start = posterior._tested.loads.amplitude.max() / amplitude
+    start = fitted(posterior).tested.loads.amplitude.max() / amplitude
 
     def log_failure(factor: np.ndarray) -> np.ndarray:
         each = fleet.failures(load.scaled(start * factor), y, peening)
@@ -227,5 +225,5 @@ def allowable_load(
         raise InputError(
             "No load near the tested range has this reliability. Ask a less extreme one."
         )
-    posterior._warn(load.scaled(factor), cycles, peening)
+    fitted(posterior).warn(load.scaled(factor), cycles, peening)
     return float(factor)

@@ -4,11 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jfatigue.core.numerics import Real
-from jfatigue.inference.likelihood import strain_name
+from jfatigue.core.arrays import (
+    Scalar,
+    Values,
+)
 from jfatigue.mechanics.loads.load import Cycle, Load
+from jfatigue.models.draws import Draws
+from jfatigue.models.treatments import strain_name
 from jfatigue.prediction.curves import strength
-from jfatigue.prediction.predictive import Draws
 from jfatigue.prediction.validity import Tested
 
 MAX_SERIES = 6
@@ -33,7 +36,7 @@ class Series(NamedTuple):
         """Its name in a legend or a table."""
         return f"R = {self.R:.3g}" + (f", {self.treatment}" if self.treatment else "")
 
-    def load(self, amplitude: Real) -> Cycle:
+    def load(self, amplitude: Values) -> Cycle:
         """Cycles at this ratio."""
         return Load.uniaxial(amplitude=amplitude, mean=amplitude * self.slope)
 
@@ -77,9 +80,9 @@ def series_at(tested: Tested, R: float, treatment: str = "") -> Series:
 def amplitudes(
     draws: Draws,
     tested: Tested,
-    slope: Real,
-    cycles: Real,
-    q: Real,
+    slope: Values,
+    cycles: Values,
+    q: Scalar,
     peening: str | None = None,
     confidence: float | None = None,
 ) -> np.ndarray:

@@ -5,15 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jfatigue.core.numerics import Real
-from jfatigue.inference.coupons import Coupons, Outline
+from jfatigue.core.arrays import (
+    Scalar,
+)
+from jfatigue.inference.coupons import Coupons
 from jfatigue.inference.diagnostics import MEAN_STRESS
+from jfatigue.mechanics.loads.summary import LoadSummary
 
 
 class Tested(NamedTuple):
     """What a posterior remembers of its tests."""
 
-    loads: Outline
+    loads: LoadSummary
     cycles: np.ndarray
     runout: np.ndarray
     labels: tuple[str, ...]
@@ -23,12 +26,12 @@ class Tested(NamedTuple):
     def of(coupons: Coupons) -> "Tested":
         """Keep the outline of each load, and not its whole history."""
         return Tested(
-            coupons._outline, coupons.cycles, coupons.runout, coupons.labels, coupons.treatment
+            coupons._summary, coupons.cycles, coupons.runout, coupons.labels, coupons.treatment
         )
 
 
 def extrapolations(
-    tested: Tested, load: Outline, cycles: Real, peened: bool, unidentified: Sequence[str]
+    tested: Tested, load: LoadSummary, cycles: Scalar, peened: bool, unidentified: Sequence[str]
 ) -> list[str]:
     """The ways in which a question goes beyond the tests."""
     found, known = [], tested.loads

@@ -1,6 +1,6 @@
 """Plain Monte Carlo: lives for uncertain inputs."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -9,20 +9,23 @@ import numpy as np
 import numpyro.distributions as dist
 
 import jfatigue
+from jfatigue.core.arrays import Numbers, Scalar, Values
 from jfatigue.core.display import Result
-from jfatigue.core.errors import InputError, warn
-from jfatigue.core.numerics import Real, real, require
+from jfatigue.core.errors import InputError
+from jfatigue.core.notices import warn
+from jfatigue.core.numerics import real, require
 from jfatigue.inference.target import Prior, split_priors
-from jfatigue.mechanics.checks import check_load, peak_stress, stress_cautions
+from jfatigue.mechanics.checks import check_load, stress_cautions
 from jfatigue.mechanics.life import broadcast
 from jfatigue.mechanics.loads.load import Load
-from jfatigue.mechanics.material import RANGES, Material, check_range
+from jfatigue.mechanics.loads.summary import peak_stress
+from jfatigue.mechanics.material import RANGES, check_range
 from jfatigue.mechanics.surface.peening import Peening
-from jfatigue.models.model import Model, TwoScale, as_model
+from jfatigue.models.catalogue import ModelLike, as_model
+from jfatigue.models.draws import Draws
+from jfatigue.models.model import LifeModel
 from jfatigue.models.surrogate.surrogate import Surrogate
 from jfatigue.prediction.emulation import emulated_load
-from jfatigue.prediction.posterior import median_material
-from jfatigue.prediction.predictive import Draws
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,7 +44,7 @@ class Propagation(Result):
     log_life: np.ndarray
     warnings: tuple[str, ...]
 
-    def life_quantile(self, q: Real) -> Real:
+    def life_quantile(self, q: Numbers) -> Values:
         """The life that a share `q` of the draws does not reach."""
         return np.exp(np.quantile(self.log_life, q, method="inverted_cdf"))
 
@@ -67,7 +70,7 @@ class Propagation(Result):
 
 
 def propagate(
-    material: Material | Model | Callable[..., Real] | str,
+    material: ModelLike,
     load: Load,
     inputs: Inputs,
     n: int = 2000,
@@ -94,20 +97,20 @@ def propagate(
     return lives_of(model, load, peening, {name: drawn[name] for name in inputs}, surrogate)
 
 
-def distributions(model: Model, inputs: Inputs, n: int) -> dict[str, Any]:
+def distributions(model: LifeModel, inputs: Inputs, n: int) -> dict[str, Any]:
     """Check the inputs, and give a distribution for each."""
     require(
         isinstance(n, int | np.integer) and 2 <= n <= MAX_SAMPLES,
         f"n must be 2 to {MAX_SAMPLES:,}.",
     )
     require(len(inputs) > 0, "Give at least one input to vary.")
-    model._check_names(set(inputs) - DESIGN_INPUTS)
+    model.check_names(set(inputs) - DESIGN_INPUTS)
     found = {}
     for name, given in inputs.items():
         if not isinstance(given, dist.Distribution):
             ends = real(given, name)
             require(np.shape(ends) == (2,) and ends[0] < ends[1], f"{name} needs (low, high).")
-            if isinstance(model, TwoScale) and name in RANGES:
+            if model.has_material and name in RANGES:
                 check_range(name, ends)
             given = dist.Uniform(*ends.tolist())
         found[name] = given
@@ -115,7 +118,7 @@ def distributions(model: Model, inputs: Inputs, n: int) -> dict[str, Any]:
 
 
 def lives_of(
-    model: Model,
+    model: LifeModel,
     load: Load,
     peening: Peening | None,
     values: dict[str, np.ndarray],
@@ -128,13 +131,13 @@ def lives_of(
     require(np.ndim(peak_stress(load)) == 0, "Give one load here, not a batch of them.")
     draws, scale = Draws(model, "lognormal", values), values.get("load_scale", 1.0)
     found = []
-    if isinstance(model, TwoScale):
+    if model.has_material:
         for name in RANGES.keys() & values.keys():
             check_range(name, values[name])
-        found += stress_cautions(median_material(draws), peak_stress(load) * np.median(scale))
+        found += stress_cautions(draws.median_material(), peak_stress(load) * np.median(scale))
     used, notes = emulated_load(load, draws, surrogate, peening, scale)
     log_life = np.asarray(
-        broadcast(_log_life, (model, values), used.scaled(scale), peening, model._weight), float
+        broadcast(_log_life, (model, values), used.scaled(scale), peening, model.weight), float
     )
     if np.isnan(log_life).any() or np.isneginf(log_life).any():
         first = {name: float(x[np.argmin(log_life)]) for name, x in values.items()}
@@ -144,5 +147,5 @@ def lives_of(
     return Propagation(values, log_life, (*found, *notes))
 
 
-def _log_life(inputs: tuple[Model, Any], load: Load, peening: Peening | None) -> Real:
-    return inputs[0]._log_life(inputs[1], load, peening)
+def _log_life(inputs: tuple[LifeModel, Any], load: Load, peening: Peening | None) -> Scalar:
+    return inputs[0].log_life(inputs[1], load, peening)

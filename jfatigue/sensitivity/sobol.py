@@ -1,6 +1,5 @@
 """Variance-based sensitivity of life to its inputs."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -10,13 +9,13 @@ from scipy.stats import qmc
 
 import jfatigue
 from jfatigue.core.display import Result
-from jfatigue.core.errors import InputError, warn
-from jfatigue.core.numerics import Real, require
+from jfatigue.core.errors import InputError
+from jfatigue.core.notices import warn
+from jfatigue.core.numerics import require
 from jfatigue.inference.target import Prior
 from jfatigue.mechanics.loads.load import Load
-from jfatigue.mechanics.material import Material
 from jfatigue.mechanics.surface.peening import Peening
-from jfatigue.models.model import Model, as_model
+from jfatigue.models.catalogue import ModelLike, as_model
 from jfatigue.models.surrogate.surrogate import Surrogate
 from jfatigue.sensitivity.propagate import MAX_SAMPLES, Inputs, Propagation, distributions, lives_of
 
@@ -68,7 +67,7 @@ class SobolIndices(Result):
 
 
 def sobol(
-    material: Material | Model | Callable[..., Real] | str,
+    material: ModelLike,
     load: Load,
     inputs: Inputs,
     n: int = 1024,

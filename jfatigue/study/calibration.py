@@ -9,7 +9,7 @@ from jfatigue.core.display import number
 from jfatigue.files.study.format import LeastSquares
 from jfatigue.inference.coupons import Coupons
 from jfatigue.prediction.allowables import why_no_curve
-from jfatigue.prediction.posterior import Posterior
+from jfatigue.prediction.posterior import Posterior, fitted
 from jfatigue.report.document import Chapter, Table
 from jfatigue.report.figures.posterior import grid_for, parameter_unit, plot_check, plot_parameters
 from jfatigue.report.figures.sn import plot_sn, plot_tests
@@ -27,7 +27,7 @@ def tests_chapter(coupons: Coupons, notes: Sequence[str]) -> Chapter:
     stresses = {"max_stress": "Maximum", "amplitude": "Amplitude", "mean": "Mean"}
     names |= {key: with_unit(name, coupons.unit) for key, name in stresses.items()}
     caption = coupons._headline() + "."
-    if not coupons._outline.uniaxial.all():
+    if not coupons._summary.uniaxial.all():
         caption += " For a multiaxial test the amplitude is von Mises's, and the mean the trace."
     if len(frame) > MAX_LISTED:
         caption += f" These are the first {MAX_LISTED}; results.json has them all."
@@ -40,12 +40,12 @@ def calibration_chapter(posterior: Posterior, coupons: Coupons | None) -> Chapte
     """The parameters against their priors, the S-N diagram and the predictive check."""
     chapter = Chapter("calibration", "Calibration", warnings=list(posterior.warnings))
     names = {"5 %": "q05", "50 %": "q50", "95 %": "q95"}
-    summary, model = posterior.to_frame(), posterior._draws.model
+    summary, model = posterior.to_frame(), fitted(posterior).draws.model
     chapter.data = {
         "model": model.name,
-        "errors": posterior._draws.errors,
-        "method": posterior._record["method"],
-        "draws": posterior._draws.size,
+        "errors": fitted(posterior).draws.errors,
+        "method": fitted(posterior).record["method"],
+        "draws": fitted(posterior).draws.size,
         "log_evidence": posterior.log_evidence,
         "parameters": summary.rename(columns=names).to_dict("index"),
         "fixed": {k: v for k, v in model.fixed.items() if k not in posterior.samples},
@@ -65,7 +65,7 @@ def calibration_chapter(posterior: Posterior, coupons: Coupons | None) -> Chapte
 
 
 def _figures(chapter: Chapter, posterior: Posterior, coupons: Coupons | None) -> None:
-    tested, count = posterior._tested, len(posterior.samples)
+    tested, count = fitted(posterior).tested, len(posterior.samples)
     if why_no_curve(tested) is None:
         caption = "S-N diagram. Bands hold the scatter of specimens and the fit's uncertainty."
         plot_sn(posterior, chapter.axes("sn", caption))

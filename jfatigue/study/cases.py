@@ -6,13 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jfatigue.core.display import percent
-from jfatigue.core.errors import InputError, warn
+from jfatigue.core.errors import InputError
+from jfatigue.core.notices import warn
 from jfatigue.files.study.format import Design, Prediction, Units
 from jfatigue.mechanics.loads.load import Load
 from jfatigue.mechanics.site import crack_site
 from jfatigue.mechanics.surface.peening import Peening
-from jfatigue.prediction.posterior import Posterior
-from jfatigue.prediction.predictive import Treatment
+from jfatigue.models.treatments import Treatment
+from jfatigue.prediction.posterior import Posterior, fitted
+from jfatigue.prediction.predictive import life_quantile
 from jfatigue.prediction.reliability import Variability, allowable_load, safe_life
 from jfatigue.report.document import Chapter, Table
 from jfatigue.report.figures.peening import plot_site
@@ -53,14 +55,14 @@ def load_cases(plan: Plan, spec: Prediction | Design) -> list[Case]:
 
 def lives(posterior: Posterior, case: Case, peening: Treatment) -> dict[str, Any]:
     """The median life and its 95 % interval, and the reliability at the case's target."""
-    specimens = posterior._prepare(case.load, peening).specimens(case.load, peening)
-    lower, median, upper = specimens.quantile(np.array([0.025, 0.5, 0.975]))
+    specimens = fitted(posterior).prepare(case.load, peening).specimens(case.load, peening)
+    lower, median, upper = life_quantile(specimens, np.array([0.025, 0.5, 0.975]))
     found = {"load": case.name, "lower": lower, "median": median, "upper": upper}
     at = case.cycles or median
     failure = specimens.ask("failure", np.log(np.clip(at, 1e-6, 1e20)))
     if case.cycles is not None:
         found |= {"target_cycles": case.cycles, "reliability": -np.expm1(failure).mean() + 0.0}
-    for message in posterior._cautions(case.load, [at, median], peening, failure):
+    for message in fitted(posterior).cautions(case.load, [at, median], peening, failure):
         warn(message)
     return found
 

@@ -57,7 +57,7 @@ def _add_cases(
     # No strain in the design's own form, which needs no compilation of its own.
     bare = eqx.tree_at(lambda p: p.strain, peening, 0 * peening.strain)
     for case, tag in zip(chosen, cases.tags(chosen), strict=True):
-        reached = reliability(posterior, case.load, case.cycles, peening, variability=scatter)
+        reached = reliability(posterior, case.load, case.cycles or 0, peening, variability=scatter)
         row = {"load": case.name, "target_cycles": case.cycles, "reliability": float(reached.value)}
         if required is not None:
             row |= cases.margins(posterior, case, required, peening, scatter)

@@ -7,7 +7,7 @@ import numpy as np
 
 from jfatigue.core.display import percent
 from jfatigue.prediction.allowables import MARKS, Basis, allowables, why_no_curve
-from jfatigue.prediction.posterior import Posterior
+from jfatigue.prediction.posterior import Posterior, fitted
 from jfatigue.prediction.series import MAX_SERIES, tested_series
 from jfatigue.report.document import Chapter, Marked, Table, cell
 from jfatigue.report.figures.posterior import limit_amplitudes, plot_limit, unpeened_series
@@ -22,7 +22,7 @@ KEY = "Marks: " + "; ".join(f"{SIGNS[mark]} {WORDS[mark]}" for mark in MARKS) + 
 
 def allowables_chapter(posterior: Posterior, levels: Sequence[Basis]) -> Chapter:
     """Allowable stresses and lives, or a plain statement of why they cannot be known."""
-    rows, tested = allowables(posterior, levels), posterior._tested
+    rows, tested = allowables(posterior, levels), fitted(posterior).tested
     chapter, reason = Chapter("allowables", "Allowables", rows), why_no_curve(tested)
     if reason is not None:
         chapter.lead.append(f"No design curve can be known from these tests: {reason}")
@@ -96,7 +96,7 @@ def _table(rows: list[Row], kind: str, unit: str | None) -> Table:
 
 def limit_chapter(posterior: Posterior) -> list[Chapter]:
     """The fatigue limit at each tested ratio, if the model has one and the tests place a curve."""
-    if not posterior._draws.has("limit_scatter") or why_no_curve(posterior._tested):
+    if not fitted(posterior).draws.random_limit or why_no_curve(fitted(posterior).tested):
         return []
     chapter, rows = Chapter("fatigue_limit", "Fatigue limit", []), []
     for series in unpeened_series(posterior):
@@ -106,8 +106,8 @@ def limit_chapter(posterior: Posterior) -> list[Chapter]:
         rows.append({"R": series.R, "5 %": low, "50 %": median, "95 %": high})
     chapter.text = [
         "The limit is the model's, for endless life: an extrapolation beyond the longest test, "
-        f"{cell(posterior._tested.cycles.max())} cycles. Its spread holds both the scatter of "
-        "specimens and the fit's uncertainty."
+        f"{cell(fitted(posterior).tested.cycles.max())} cycles. Its spread holds both the "
+        "scatter of specimens and the fit's uncertainty."
     ]
     caption = with_unit("The unpeened fatigue limit, as an amplitude", posterior.unit)
     chapter.tables.append(Table(caption + ", extrapolated to endless life.", rows))

@@ -8,19 +8,20 @@ from typing import Any
 
 from jfatigue.calibration.fit import MODELS, compare, fit
 from jfatigue.core.errors import InputError
-from jfatigue.core.numerics import require
+from jfatigue.core.notices import gathering
+from jfatigue.core.numerics import probability, require
 from jfatigue.files.atomic import atomic_directory
 from jfatigue.files.coupons import read_coupon_table, table_coupons
 from jfatigue.files.study.reading import digest
 from jfatigue.inference.coupons import Coupons
 from jfatigue.mechanics.loads.load import Cycle
 from jfatigue.prediction.allowables import bases
-from jfatigue.prediction.posterior import Posterior, probability
+from jfatigue.prediction.posterior import Posterior
 from jfatigue.report.allowables import write_csv
 from jfatigue.report.document import Chapter, Report, Table
 from jfatigue.study.calibration import calibration_chapter, tests_chapter
 from jfatigue.study.design_curves import allowables_chapter, limit_chapter
-from jfatigue.study.output import gathering, make_report, raise_warnings, write_folder
+from jfatigue.study.output import make_report, raise_warnings, write_folder
 
 
 @dataclass(frozen=True)
@@ -48,13 +49,12 @@ class FitOptions:
 
 def run_fit(path: Path, out: Path, options: FitOptions, table_options: Mapping[str, Any]) -> Report:
     """Read, fit, write the folder and raise the warnings."""
-    early: list[str] = []
-    with gathering(early):
+    with gathering() as early:
         table = read_coupon_table(path, **table_options)
     coupons = table_coupons(table, 1.0, table.unit)
     _check(options, coupons)
     with atomic_directory(out) as folder:
-        with gathering([]):
+        with gathering():
             posterior = options.fitter(options.model)(coupons)
         chapters = [allowables_chapter(posterior, bases(options.reliability, options.confidence))]
         chapters += limit_chapter(posterior)
@@ -100,8 +100,9 @@ def _comparison(posterior: Posterior, coupons: Coupons, options: FitOptions) -> 
     names = [name for name in MODELS if name != "two-scale" or (options.E and options.sigma_u)]
     fitters, own = {name: options.fitter(name) for name in names}, options.fitter(options.model)
     fitters[options.model] = lambda tests: posterior if tests is coupons else own(tests)
-    with gathering(chapter.warnings):
+    with gathering() as found:
         table = compare(coupons, fitters, options.folds, options.seed)
+    chapter.warnings += found
     chapter.data = table.reset_index(names="model").to_dict("records")
     key, score = ("held_out", "held-out score") if options.folds else ("log_evidence", "evidence")
     gap = table[key].iloc[0] - table[key].iloc[1]

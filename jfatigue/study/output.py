@@ -1,34 +1,15 @@
 """Gather the warnings of each stage, and write a run's folder."""
 
 import platform
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from jfatigue.calibration.calibrate import versions
-from jfatigue.core.errors import FatigueWarning, warn
+from jfatigue.core.notices import warn
 from jfatigue.files.stored.results import write_results
 from jfatigue.prediction.posterior import Posterior
 from jfatigue.report.document import Chapter, Report
-
-
-@contextmanager
-def gathering(found: list[str], prefix: str = "") -> Iterator[None]:
-    """Add the block's `FatigueWarning`s to `found`, to be raised once when the run ends."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", FatigueWarning)
-        show = warnings.showwarning
-
-        def keep(message: Any, category: Any, *where: Any, **more: Any) -> None:
-            if issubclass(category, FatigueWarning):
-                found.append(prefix + str(message))
-            else:
-                show(message, category, *where, **more)
-
-        warnings.showwarning = keep
-        yield
 
 
 def make_report(

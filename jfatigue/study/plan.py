@@ -9,7 +9,7 @@ import numpy as np
 
 from jfatigue.calibration.calibrate import calibrate, check_parameters
 from jfatigue.calibration.fit import fit
-from jfatigue.core.errors import warn
+from jfatigue.core.notices import warn
 from jfatigue.core.numerics import require
 from jfatigue.files.stored.posterior import load_posterior
 from jfatigue.files.study import format as keys
@@ -28,14 +28,13 @@ from jfatigue.files.study.priors import (
 )
 from jfatigue.files.study.reading import StudyFile
 from jfatigue.inference.coupons import Coupons
-from jfatigue.inference.likelihood import strain_name
 from jfatigue.mechanics.checks import check_load
 from jfatigue.mechanics.loads.load import Cycle, Load
 from jfatigue.mechanics.material import Material
 from jfatigue.mechanics.surface.peening import Peening
-from jfatigue.models.model import TwoScale, as_model
-from jfatigue.prediction.posterior import Posterior
-from jfatigue.prediction.predictive import Treatment
+from jfatigue.models.catalogue import as_model
+from jfatigue.models.treatments import Treatment, strain_name
+from jfatigue.prediction.posterior import Posterior, fitted
 from jfatigue.prediction.reliability import Variability
 from jfatigue.sensitivity.propagate import DESIGN_INPUTS, MAX_SAMPLES, distributions
 
@@ -96,8 +95,8 @@ def _stored_posterior(plan: Plan, name: str) -> None:
         warn(f"{name} states no stress unit. It is taken to be in {unit}: check that it is.")
     if plan.study.material:
         warn(f"Predictions and designs use the material that is stored in {name}, not [material].")
-    plan.posterior, plan.treatments = lambda: stored, set(stored._tested.treatment) - {""}
-    plan.two_scale = isinstance(stored._draws.model, TwoScale)
+    plan.posterior, plan.treatments = lambda: stored, set(fitted(stored).tested.treatment) - {""}
+    plan.two_scale = fitted(stored).draws.model.has_material
 
 
 def _sensitivity(plan: Plan, spec: keys.Sensitivity) -> None:

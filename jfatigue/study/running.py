@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from jfatigue.core.notices import gathering
 from jfatigue.files.atomic import atomic_directory
 from jfatigue.files.stored.results import load_results
 from jfatigue.files.study.reading import StudyFile, read_study
@@ -12,7 +13,7 @@ from jfatigue.prediction.posterior import Posterior
 from jfatigue.report.document import Chapter, Report
 from jfatigue.study.calibration import calibration_chapter, least_squares_chapter, tests_chapter
 from jfatigue.study.design import design_chapter
-from jfatigue.study.output import gathering, make_report, raise_warnings, write_folder
+from jfatigue.study.output import make_report, raise_warnings, write_folder
 from jfatigue.study.plan import Plan, make_plan
 from jfatigue.study.prediction import prediction_chapter
 from jfatigue.study.sensitivity import sensitivity_chapter
@@ -29,8 +30,7 @@ def run_study(path: str | os.PathLike[str], out: str | os.PathLike[str]) -> dict
 
 def run(file: StudyFile, out: Path) -> Report:
     """Check the study, do its work, write its folder and raise its warnings."""
-    early: list[str] = []
-    with gathering(early):
+    with gathering() as early:
         plan = make_plan(file)
     study = file.study
     with atomic_directory(out) as folder:
@@ -48,14 +48,13 @@ def _chapters(plan: Plan) -> tuple[list[Chapter], Posterior | None]:
     study, chapters, posterior = plan.study, {}, None
 
     def stage(name: str, work: Callable[..., Chapter], *more: Any) -> None:
-        found: list[str] = []
         if getattr(study, name) is not None:
-            with plan.file.at(name), gathering(found):
+            with plan.file.at(name), gathering() as found:
                 chapters[name] = work(plan, getattr(study, name), *more)
             chapters[name].warnings += found
 
     if plan.posterior is not None:
-        with plan.file.at("calibration"), gathering([]):
+        with plan.file.at("calibration"), gathering():
             posterior = plan.posterior()
             tests = plan.coupons if study.calibration else None
             chapters["calibration"] = calibration_chapter(posterior, tests)

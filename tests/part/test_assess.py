@@ -15,13 +15,13 @@ from scipy.special import log_ndtr, ndtr
 import jfatigue as jf
 from jfatigue.cli import main
 from jfatigue.mechanics.loads.load import Cycle
-from jfatigue.models.model import TwoScale
+from jfatigue.models.draws import Draws
+from jfatigue.models.two_scale import TwoScale
 from jfatigue.part.hot_spots import hot_spots
 from jfatigue.part.lives import may_crack
 from jfatigue.part.loads import make_loading
 from jfatigue.part.quantiles import log_quantiles
 from jfatigue.prediction import validity
-from jfatigue.prediction.predictive import Draws
 from tests.conftest import ROOT
 from tests.mesh.test_geometry import grid
 

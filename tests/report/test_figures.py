@@ -14,8 +14,8 @@ from scipy.stats import norm
 import jfatigue as jf
 from jfatigue.mechanics.simulate import Loop, Simulation
 from jfatigue.mechanics.site import CrackSite
+from jfatigue.models.draws import Draws
 from jfatigue.prediction.allowables import allowables, bases
-from jfatigue.prediction.predictive import Draws
 from jfatigue.prediction.validity import Tested as Remembered
 from jfatigue.report.allowables import write_csv
 from jfatigue.report.figures.simulation import plot_simulation

@@ -8,7 +8,8 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from jfatigue.core.errors import InputError, warn
+from jfatigue.core.errors import InputError
+from jfatigue.core.notices import warn
 from jfatigue.files.fe.results import Field, Results, check_nodes, places
 from jfatigue.mesh.mesh import CellBlock, Floats, Ints
 

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from jfatigue.core.errors import InputError, warn
+from jfatigue.core.errors import InputError
+from jfatigue.core.notices import warn
 from jfatigue.files.fe.results import MAX_NODES
 from jfatigue.mesh.mesh import Ints, Mask
 

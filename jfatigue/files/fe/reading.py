@@ -9,7 +9,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from jfatigue.core import units
-from jfatigue.core.errors import InputError, warn
+from jfatigue.core.errors import InputError
+from jfatigue.core.notices import warn
 from jfatigue.files.fe.cases import chosen_fields
 from jfatigue.files.fe.components import given_order, in_order
 from jfatigue.files.fe.frd import read_frd

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from jfatigue.core.errors import InputError, warn
+from jfatigue.core.errors import InputError
+from jfatigue.core.notices import warn
 from jfatigue.core.units import length_unit
 from jfatigue.files.fe.components import group_by_quantity
 from jfatigue.files.fe.results import Field, Results, places

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from jfatigue.core.errors import InputError, warn
+from jfatigue.core.errors import InputError
+from jfatigue.core.notices import warn
 from jfatigue.files.fe.components import TENSOR, group_by_quantity
 from jfatigue.files.fe.raw_vtu import inlined
 from jfatigue.files.fe.results import SET_PREFIX, Field, Results, check_nodes

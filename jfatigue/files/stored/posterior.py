@@ -6,15 +6,18 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
+from jfatigue.core.arrays import (
+    Values,
+)
 from jfatigue.core.errors import InputError
-from jfatigue.core.numerics import Real, real
+from jfatigue.core.numerics import real
 from jfatigue.files.stored.netcdf import read_groups, write_groups
-from jfatigue.inference.coupons import Outline
-from jfatigue.models.baselines import RIVALS
-from jfatigue.models.model import Model, TwoScale, as_model, with_fixed
+from jfatigue.mechanics.loads.summary import LoadSummary
+from jfatigue.models.catalogue import as_model, built_in_model
+from jfatigue.models.custom import Model
+from jfatigue.models.draws import Draws
 from jfatigue.models.scatter import check_family
-from jfatigue.prediction.posterior import Posterior
-from jfatigue.prediction.predictive import Draws
+from jfatigue.prediction.posterior import Posterior, fitted
 from jfatigue.prediction.validity import Tested
 
 VERSION = 1
@@ -22,20 +25,17 @@ VERSION = 1
 
 def save_posterior(posterior: Posterior, path: str | os.PathLike[str]) -> None:
     """See `Posterior.save`."""
-    model, tested = posterior._draws.model, posterior._tested
+    model, tested = fitted(posterior).draws.model, fitted(posterior).tested
     stored = {name: _stored_name(name) for name in posterior.samples}
-    built_in = isinstance(model, TwoScale) or any(
-        model._function is rival._function for rival in RIVALS.values()
-    )
     details = {
         "model": model.name,
-        "built_in": built_in,
-        "errors": posterior._draws.errors,
+        "built_in": model.built_in,
+        "errors": fitted(posterior).draws.errors,
         "fixed": {name: float(value) for name, value in model.fixed.items()},
         "variables": stored,
         "labels": tested.labels,
         "treatment": tested.treatment,
-        "record": posterior._record,
+        "record": fitted(posterior).record,
     }
     for name in ("log_evidence", "diagnostics", "unidentified", "warnings", "unit"):
         details[name] = getattr(posterior, name)
@@ -48,7 +48,7 @@ def save_posterior(posterior: Posterior, path: str | os.PathLike[str]) -> None:
 
 
 def load_posterior(
-    path: str | os.PathLike[str], model: Model | Callable[..., Real] | None = None
+    path: str | os.PathLike[str], model: Model | Callable[..., Values] | None = None
 ) -> Posterior:
     """Open a stored posterior. One of your own `model` needs it again: no code is stored."""
     with read_groups(path, "posterior", VERSION) as (groups, details):
@@ -60,14 +60,14 @@ def load_posterior(
         if details["built_in"] and model is not None:
             raise InputError(f"{path} is of the {details['model']} model: leave out model=.")
         name = details["model"]
-        box = TwoScale({}) if model is None and name == "two-scale" else as_model(model or name)
+        box = built_in_model(name) if model is None else as_model(model)
         samples = {
             name: real(groups["posterior"][stored].values.ravel(), f"{path}: {name}")
             for name, stored in details["variables"].items()
         }
         check_family(details["errors"])
         observed, constant = groups["observed_data"], groups["constant_data"]
-        loads = Outline(*(constant[key].values for key in Outline._fields))
+        loads = LoadSummary(*(constant[key].values for key in LoadSummary._fields))
         tested = Tested(
             loads._replace(uniaxial=loads.uniaxial.astype(bool)),
             np.asarray(observed["cycles"]),
@@ -76,7 +76,7 @@ def load_posterior(
             tuple(details["treatment"]),
         )
         return Posterior(
-            Draws(with_fixed(box, details["fixed"]), details["errors"], samples),
+            Draws(box.with_fixed(details["fixed"]), details["errors"], samples),
             tested,
             details["record"],
             details["log_evidence"],

@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from jfatigue.core.errors import InputError, warn
+from jfatigue.core.errors import InputError
+from jfatigue.core.notices import warn
 from jfatigue.core.units import known_stress_unit
 from jfatigue.files.tables.cells import Grid, Row, fold, show
 from jfatigue.files.tables.numbers import is_number, marks_shown, parse

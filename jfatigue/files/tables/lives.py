@@ -5,7 +5,7 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from jfatigue.core.errors import warn
+from jfatigue.core.notices import warn
 from jfatigue.files.tables.cells import Cell, column_option, option
 from jfatigue.files.tables.flags import RUNOUT, token, word_verdict
 from jfatigue.files.tables.headings import cycles_scale, full_heading, words

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jfatigue.core.errors import warn
+from jfatigue.core.notices import warn
 from jfatigue.files.tables.cells import column_option, option
 from jfatigue.files.tables.headings import words
 from jfatigue.files.tables.roles import Roles

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from jfatigue.core.errors import warn
+from jfatigue.core.notices import warn
 from jfatigue.files.tables import flags
 from jfatigue.files.tables.cells import column_option, option
 from jfatigue.files.tables.flags import FAILED, RUNOUT, UNSAID, Verdicts

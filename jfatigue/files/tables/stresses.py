@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
-from jfatigue.core.errors import warn
+from jfatigue.core.notices import warn
 from jfatigue.core.units import known_stress_unit, stress_factor
 from jfatigue.files.tables.cells import column_option, option, show
 from jfatigue.files.tables.headings import full_heading, role_of, stress_units, words

@@ -12,8 +12,11 @@ import jax.numpy as jnp
 import numpy as np
 from numpyro.infer import NUTS
 
+from jfatigue.core.arrays import (
+    Values,
+)
 from jfatigue.core.compiling import hasty_options
-from jfatigue.core.numerics import Real, fresh
+from jfatigue.core.numerics import fresh
 from jfatigue.inference.samplers.transport import fit_shear
 from jfatigue.inference.target import Target
 
@@ -33,13 +36,13 @@ def nuts(
     shear = fit_shear(pilot, target.prior.sample(rng, len(pilot)).std(axis=0))
     target = fresh(target)
 
-    def potential(z: Real) -> Real:
+    def potential(z: Values) -> Values:
         log_density = sum(target.log_terms(shear.bend(z)))
         return jnp.where(jnp.isnan(log_density), jnp.inf, -log_density)
 
     kernel = NUTS(potential_fn=potential, dense_mass=True, target_accept_prob=0.99, step_size=0.3)
 
-    def step(state: Any, _: None) -> tuple[Any, tuple[Real, Real]]:
+    def step(state: Any, _: None) -> tuple[Any, tuple[Values, Values]]:
         state = kernel.sample(state, (), {})
         return state, (shear.bend(state.z), state.diverging)
 

@@ -10,8 +10,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jfatigue.core.arrays import (
+    Matrix,
+    Vector,
+)
 from jfatigue.core.compiling import compiled
-from jfatigue.core.numerics import Real
 from jfatigue.inference.default_priors import Anchors, overstress
 from jfatigue.inference.target import Prior, Target
 from jfatigue.mechanics.integrate.proportional import cycle_jump
@@ -68,12 +71,12 @@ class Charted:
         return np.clip(np.nan_to_num(offsets), -30, 30)
 
 
-def _log_phases(prior: Prior, rows: Real) -> Real:
+def _log_phases(prior: Prior, rows: Matrix) -> Matrix:
     anchors = prior.derive
     assert isinstance(anchors, Anchors)
     load = Load.uniaxial(amplitude=anchors.amplitude[1], mean=anchors.mean[1])
 
-    def one(u: Real) -> Real:
+    def one(u: Vector) -> Vector:
         values = {**anchors.fixed, **prior.constrain(u)[0]}
         # Near the limit only the weaker specimens crack, so theirs is the life that is measured.
         limit = anchors.limits(values["k"])[1]

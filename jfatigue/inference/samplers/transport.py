@@ -8,7 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jfatigue.core.numerics import Real, array_module
+from jfatigue.core.arrays import (
+    Values,
+)
+from jfatigue.core.numerics import array_module
 
 
 class Shear(NamedTuple):
@@ -20,7 +23,7 @@ class Shear(NamedTuple):
     weights: list[np.ndarray]
     spread: np.ndarray
 
-    def bend(self, z: Real) -> Real:
+    def bend(self, z: Values) -> Values:
         """The original coordinates, for straight ones along the last axis."""
         xp, done = array_module(z), []  # type: ignore[var-annotated]
         for j, weights in enumerate(self.weights):
@@ -52,7 +55,7 @@ def fit_shear(u: np.ndarray, prior_size: np.ndarray) -> Shear:
     return Shear(order, centre, size, weights, np.array(spread))
 
 
-def _features(xp: Any, earlier: list[Real], like: Real) -> Real:
+def _features(xp: Any, earlier: list[Values], like: Values) -> Values:
     """Linear terms, and quadratic ones that level off far beyond the sample."""
     squashed = [xp.tanh(x / 4) * 3 for x in earlier]
     pairs = [a * b / 2 for i, a in enumerate(squashed) for b in squashed[: i + 1]]

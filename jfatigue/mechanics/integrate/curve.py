@@ -6,13 +6,19 @@ is smooth in √ℓ, and is interpolated from a few exact lives.
 """
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jfatigue.core.numerics import Real, positive
+from jfatigue.core.arrays import (
+    Scalar,
+    Tensor,
+    Values,
+    Vector,
+)
+from jfatigue.core.numerics import positive
 from jfatigue.mechanics.integrate.jump import log_correction
 from jfatigue.mechanics.integrate.proportional import cycle_jump, line_of
 from jfatigue.mechanics.integrate.quadrature import STANDARD
@@ -28,18 +34,18 @@ LEAST_EXCESS = 2e-4
 NEVER = 1e4
 """Stands for an infinite ln N inside integrals."""
 
-Curve = Callable[[Real], Real]
+Curve = Callable[[Values], Values]
 
 
 def limit_curve(
-    material: Material, load: Load, peening: Peening | None, span: tuple[Real, Real]
-) -> tuple[Real, Curve]:
+    material: Material, load: Load, peening: Peening | None, span: tuple[Scalar, Scalar]
+) -> tuple[Scalar, Curve]:
     """The load's limit, and ln N against the excess for σ_f within `span`."""
     if load.section is None:
         return _point_curve(material, *local(material, load, peening), span)
     depths = candidate_depths(material, load, peening)
 
-    def at(depth: Real) -> tuple[Real, Curve]:
+    def at(depth: Scalar) -> tuple[Scalar, Curve]:
         return _point_curve(material, *local(material, load, peening, depth), span)
 
     each, curves = jax.vmap(at)(depths)
@@ -50,24 +56,24 @@ def limit_curve(
     return limit, jax.tree_util.Partial(_least, curves, behind)
 
 
-def _least(curves: Curve, behind: Real, excess: Real) -> Real:
+def _least(curves: Curve, behind: Vector, excess: Scalar) -> Scalar:
     """The least life of several depths, whose limits lie `behind` the highest one."""
 
-    def one(curve: Curve, lag: Real) -> Real:
+    def one(curve: Curve, lag: Scalar) -> Scalar:
         return jnp.where(excess > lag, curve(jnp.maximum(excess - lag, 1e-12)), NEVER)
 
     return jax.vmap(one)(curves, behind).min(axis=0)
 
 
 def _point_curve(
-    material: Material, load: Load, residual: Real, span: tuple[Real, Real]
-) -> tuple[Real, Curve]:
+    material: Material, load: Load, residual: Tensor, span: tuple[Scalar, Scalar]
+) -> tuple[Scalar, Curve]:
     unit, valid = jax.lax.stop_gradient(material.sigma_u), is_physical(material)
     load, material, residual = normalised(material, load, residual)
     limit, anchor = _anchor(material, load, residual)
     reach = _Reach.of(anchor[0] * unit, anchor[0] * unit, span)
 
-    def remainder(x: Real) -> Real:
+    def remainder(x: Scalar) -> Any:
         excess = reach.excess(x)
         specimen, known = _specimen(material, anchor, excess), _singular(anchor, excess)
         if isinstance(load, Cycle):
@@ -86,7 +92,9 @@ def _point_curve(
     return limit * unit, jax.tree_util.Partial(_evaluate, anchor, reach, series)
 
 
-def sharing_damage(material: Material, loads: Cycle, rays: Rays, span: tuple[Real, Real]) -> Cycle:
+def sharing_damage(
+    material: Material, loads: Cycle, rays: Rays, span: tuple[Scalar, Scalar]
+) -> Cycle:
     """Unpeened `loads` whose curves cost little, since those on one ray share the dear part.
 
     At a given excess, a factor λ on a load multiplies Δp by λ and Y by λ². So it multiplies the
@@ -94,12 +102,12 @@ def sharing_damage(material: Material, loads: Cycle, rays: Rays, span: tuple[Rea
     """
     unit = jax.lax.stop_gradient(material.sigma_u)
 
-    def table(largest: Cycle, least: Real) -> tuple[_Reach, Real]:
+    def table(largest: Cycle, least: Scalar) -> tuple[_Reach, Vector]:
         load, scaled, residual = normalised(material, largest, jnp.zeros(6))
         anchor = _anchor(scaled, load, residual)[1]
         reach = _Reach.of(least * anchor[0] * unit, anchor[0] * unit, span)
 
-        def remainder(excess: Real) -> Real:
+        def remainder(excess: Scalar) -> Scalar:
             parts = cycle_jump(load, _specimen(scaled, anchor, excess), residual, STANDARD)
             return parts.log_damage - _singular(anchor, excess)[1]
 
@@ -122,21 +130,21 @@ class _Tabled(Cycle):
 class _Reach(NamedTuple):
     """The range of √excess that a Chebyshev series covers."""
 
-    low: Real
-    width: Real
+    low: Scalar
+    width: Scalar
 
     @classmethod
-    def of(cls, lowest: Real, highest: Real, span: tuple[Real, Real]) -> "_Reach":
+    def of(cls, lowest: Scalar, highest: Scalar, span: tuple[Scalar, Scalar]) -> "_Reach":
         """For loads whose limits are from `lowest` to `highest`, and σ_f within `span`."""
         least, middle = (jnp.maximum(jnp.log(x / span[1]), LEAST_EXCESS) for x in (lowest, highest))
         most = jnp.maximum(jnp.log(highest / span[0]), middle * 1.01 + 0.02)
         return cls(least**0.5, most**0.5 - least**0.5)
 
-    def excess(self, x: Real) -> Real:
+    def excess(self, x: Values) -> Values:
         """The excess at x in (−1, 1)."""
         return (self.low + self.width * (x + 1) / 2) ** 2
 
-    def interpolate(self, series: Sequence[Real], excess: Real) -> Real:
+    def interpolate(self, series: Sequence[Scalar], excess: Values) -> Values:
         """Clenshaw's sum, held at its end value outside the range."""
         x = jnp.clip((jnp.sqrt(excess) - self.low) * (2 / self.width) - 1, -1.0, 1.0)
         b1, b2 = 0.0, 0.0
@@ -149,19 +157,19 @@ def _nodes(count: int) -> np.ndarray:
     return np.cos(np.pi * np.arange(count) / (count - 1))
 
 
-def _series(values: Real) -> Real:
+def _series(values: Vector) -> Vector:
     """The Chebyshev coefficients of values at `_nodes`."""
     count = len(values)
     to_series = np.linalg.inv(np.polynomial.chebyshev.chebvander(_nodes(count), count - 1))
     return jnp.dot(to_series, values - values[0], precision="highest").at[0].add(values[0])
 
 
-def _anchor(material: Material, load: Load, residual: Real) -> tuple[Real, tuple[Real, ...]]:
+def _anchor(material: Material, load: Load, residual: Tensor) -> tuple[Any, tuple[Any, ...]]:
     """The load's limit, and the constants of `_singular`, of which the first is a safe limit."""
     virgin, damaged = limits(load, material, residual)
     limit = jnp.minimum(virgin, damaged)
     top = jnp.maximum(limit, 1e-6)
-    knees: tuple[Real, ...] = (1e9, 1e9)
+    knees: tuple[Values, ...] = (1e9, 1e9)
     if isinstance(load, Cycle | Spectrum):
         line = line_of(load, residual)[0]
         ends = (line.mean_trace + line.half_trace, line.mean_trace - line.half_trace)
@@ -170,11 +178,11 @@ def _anchor(material: Material, load: Load, residual: Real) -> tuple[Real, tuple
     return limit, (top, positive(virgin - top), growth, knees, material.m)
 
 
-def _specimen(material: Material, anchor: tuple[Real, ...], excess: Real) -> Material:
+def _specimen(material: Material, anchor: tuple[Any, ...], excess: Scalar) -> Material:
     return unchecked({**parameters(material), "sigma_f": anchor[0] * jnp.exp(-excess)})
 
 
-def _singular(anchor: tuple[Real, ...], excess: Real) -> tuple[Real, Real]:
+def _singular(anchor: tuple[Any, ...], excess: Values) -> tuple[Values, Values]:
     """How each phase grows as the largest cycle's overstress e vanishes, with σ_u = 1.
 
     The logarithms of (σ_u − σ_f)^m / e^(m+1) and of ln(1 + growth / e), up to constants.
@@ -188,8 +196,8 @@ def _singular(anchor: tuple[Real, ...], excess: Real) -> tuple[Real, Real]:
 
 
 def _evaluate(
-    anchor: tuple[Real, ...], reach: _Reach, series: tuple[Real, Real], excess: Real
-) -> Real:
+    anchor: tuple[Any, ...], reach: _Reach, series: tuple[Any, Any], excess: Values
+) -> Values:
     threshold, damage = (
         known + reach.interpolate(coefficients, excess)
         for known, coefficients in zip(_singular(anchor, excess), series, strict=True)

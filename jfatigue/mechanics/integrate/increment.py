@@ -13,11 +13,15 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jfatigue.core.numerics import TINY, Real, gauss, positive
+from jfatigue.core.arrays import (
+    Scalar,
+    Values,
+)
+from jfatigue.core.numerics import TINY, gauss, positive
 from jfatigue.mechanics.laws import Laws
 from jfatigue.mechanics.tensors import Deviator
 
-Pair = tuple[Real, Real]
+Pair = tuple[Values, Values]
 
 
 class Flow(NamedTuple):
@@ -26,18 +30,18 @@ class Flow(NamedTuple):
     start: Deviator
     step: Deviator
     end: Pair
-    slip: Real
+    slip: Scalar
     """K dp."""
-    contact: Real
+    contact: Scalar
     """The fraction of the step that was elastic."""
     first_normal: Pair
     last_normal: Pair
-    alignment: Real
+    alignment: Scalar
     """The cosine between those two."""
-    skew: Real
+    skew: Scalar
     """(last − first) / (last + first) of the rate of slip."""
 
-    def tensor(self, a: Real, b: Real) -> Deviator:
+    def tensor(self, a: Scalar, b: Scalar) -> Deviator:
         """a ξ + b Δ."""
         return self.start * a + self.step * b
 
@@ -47,7 +51,7 @@ class Flow(NamedTuple):
         return self.tensor(*self.end)
 
 
-def flow(relative: Deviator, step: Deviator, radius: Real, next_radius: Real) -> Flow:
+def flow(relative: Deviator, step: Deviator, radius: Scalar, next_radius: Scalar) -> Flow:
     """Move ξ by the elastic trial `step` while the radius goes to `next_radius`.
 
     With θ between the normal and the step, tan(θ/2) decays as exp(−length / radius), and
@@ -84,8 +88,8 @@ def flow(relative: Deviator, step: Deviator, radius: Real, next_radius: Real) ->
 
 
 def mean_rate(
-    laws: Laws, moved: Flow, back_stress: Deviator, micro_trace: Pair, yardstick: Real
-) -> Real:
+    laws: Laws, moved: Flow, back_stress: Deviator, micro_trace: Pair, yardstick: Scalar
+) -> Scalar:
     """The mean of dD/dp over the plastic part of a step, relative to its value at `yardstick`.
 
     Two Gauss points make it fourth order. `back_stress` is that before the step, and
@@ -109,7 +113,7 @@ def mean_rate(
     return total
 
 
-def _contact(xx: Real, xs: Real, ss: Real, radius: Real, growth: Real) -> Real:
+def _contact(xx: Scalar, xs: Scalar, ss: Scalar, radius: Scalar, growth: Scalar) -> Scalar:
     """The root t in [0, 1] at which |ξ + t Δ| leaves radius + t growth, from ξ·ξ, ξ·Δ and Δ·Δ."""
     a, b = ss - growth * growth, xs - radius * growth
     c = jnp.minimum(xx - radius * radius, 0.0)

@@ -10,7 +10,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jfatigue.core.numerics import Real, gauss, positive, safe_log
+from jfatigue.core.arrays import (
+    Flags,
+    Matrix,
+    Scalar,
+    Values,
+    Vector,
+)
+from jfatigue.core.numerics import gauss, positive, safe_log
 from jfatigue.mechanics.material import Material
 
 SURVEY_NODES = 16
@@ -19,31 +26,31 @@ SURVEY_NODES = 16
 class Order(NamedTuple):
     """When in a pass things happen: shares that fall between successive `edges` of time."""
 
-    edges: Real
-    slip: Real
-    threshold: Real
-    damage: Real
+    edges: Vector
+    slip: Vector
+    threshold: Vector
+    damage: Matrix
     """One row for each node in D."""
-    log_passes: Real
+    log_passes: Vector
     """ln of the passes spent about each node."""
 
 
 class Jump(NamedTuple):
     """The parts of a life, in passes. They are finite even where the life is not."""
 
-    cracks: Real
-    log_threshold: Real
-    log_damage: Real
-    log_slip: Real
+    cracks: Flags
+    log_threshold: Scalar
+    log_damage: Scalar
+    log_slip: Scalar
     """ln Δp of a pass at D = 0."""
-    first_slip: Real
+    first_slip: Scalar
     """The p of the first loading, which carries the elastic domain to the load's mean."""
-    spread: Real
+    spread: Scalar
     """ln of the overstress at D_c over that at D = 0."""
     order: Order | None = None
 
 
-def overstress_spread(material: Material, limits: tuple[Real, Real]) -> tuple[Real, Real]:
+def overstress_spread(material: Material, limits: tuple[Scalar, Scalar]) -> tuple[Flags, Scalar]:
     """Whether the load can crack, and `Jump.spread`, from its limits at D = 0 and D = D_c."""
     first, last = (limit - material.sigma_f for limit in limits)
     cracks = ~((first <= 0) | (last <= 0))
@@ -51,7 +58,7 @@ def overstress_spread(material: Material, limits: tuple[Real, Real]) -> tuple[Re
     return cracks, jnp.where(jnp.abs(spread) < 0.01, 0.01, spread)
 
 
-def damage_at(material: Material, spread: Real, x: Real) -> tuple[Real, Real]:
+def damage_at(material: Material, spread: Scalar, x: Values) -> tuple[Values, Values]:
     """D and dD/dx on a map of x in (0, 1) along which the overstress grows geometrically.
 
     Just above the fatigue limit 1/(dD/dN) is nearly singular at D = 0, and this map flattens it.
@@ -61,8 +68,8 @@ def damage_at(material: Material, spread: Real, x: Real) -> tuple[Real, Real]:
 
 
 def adapted_nodes(
-    material: Material, spread: Real, log_rate: Callable[[Real], Real], panels: int
-) -> tuple[Real, Real]:
+    material: Material, spread: Scalar, log_rate: Callable[[Values], Values], panels: int
+) -> tuple[Vector, Vector]:
     """Nodes and weights in x, gathered where the integrand drops.
 
     As damage lowers the fatigue limit, many small cycles may start to do harm at once. A survey
@@ -79,13 +86,13 @@ def adapted_nodes(
     return (edges[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel()
 
 
-def log_total(jump: Jump) -> Real:
+def log_total(jump: Jump) -> Scalar:
     """ln of the life: inf, with a gradient of zero, if the load does not crack."""
     log_whole = jnp.logaddexp(jump.log_threshold, jump.log_damage)
     return jnp.where(jump.cracks, log_whole + log_correction(jump), jnp.inf)
 
 
-def log_correction(jump: Jump) -> Real:
+def log_correction(jump: Jump) -> Scalar:
     """ln of the life over the sum of its two phases.
 
     The first loading uses up part of the threshold, and what it has left over does damage. A life
@@ -108,32 +115,32 @@ def log_correction(jump: Jump) -> Real:
     return correction
 
 
-def progress(edges: Real, shares: Real, time: Real) -> Real:
+def progress(edges: Vector, shares: Vector, time: Scalar) -> Scalar:
     """The passes' worth of something that has happened by `time`."""
     whole = jnp.floor(time)
     return whole + jnp.interp(time - whole, edges, _accumulated(edges, shares))
 
 
-def time_of(edges: Real, shares: Real, amount: Real) -> Real:
+def time_of(edges: Vector, shares: Vector, amount: Scalar) -> Scalar:
     """The inverse of `progress`."""
     whole = jnp.floor(amount)
     return whole + jnp.interp(amount - whole, _accumulated(edges, shares), edges)
 
 
-def _accumulated(edges: Real, shares: Real) -> Real:
+def _accumulated(edges: Vector, shares: Vector) -> Vector:
     # A trace of steady progress keeps this strictly rising, and so invertible.
     total = jnp.cumsum(jnp.append(0.0, shares))
     total = total / jnp.maximum(total[-1], 1e-18) + 1e-4 * edges
     return total / total[-1]
 
 
-def _reordering(order: Order, log_smooth: Real, threshold: Real, damage_left: Real) -> Real:
+def _reordering(order: Order, log_smooth: Scalar, threshold: Scalar, damage_left: Scalar) -> Scalar:
     """ln(life in the pass's own order / smooth life), faded out between 3 and 6 passes.
 
     Beyond that the order is worth less than a pass, and a smooth life serves gradients better.
     """
 
-    def advance(time: Real, stage: tuple[Real, Real]) -> tuple[Real, None]:
+    def advance(time: Scalar, stage: tuple[Vector, Scalar]) -> tuple[Scalar, None]:
         shares, passes = stage
         return time_of(order.edges, shares, progress(order.edges, shares, time) + passes), None
 

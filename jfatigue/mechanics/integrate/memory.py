@@ -9,7 +9,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from jfatigue.core.numerics import Real
+from jfatigue.core.arrays import (
+    Indices,
+    Matrix,
+    Scalar,
+    Vector,
+)
 
 DEPTH = 16
 """Open reversals that are kept. Beyond it the smallest open cycle is closed early."""
@@ -23,22 +28,22 @@ WEIGHTS = np.array([1.0] * 8 + [4.0] * 3)
 class Memory(NamedTuple):
     """The open reversals of several signals, oldest first: shape (DEPTH, signals)."""
 
-    turns: Real
-    heights: Real
-    top: Real
+    turns: Matrix
+    heights: Matrix
+    top: Indices
     """The index of the reversal from which the present branch set out."""
-    value: Real
-    height: Real
+    value: Vector
+    height: Vector
 
 
-def blank(value: Real, low: Real, high: Real, power: Real) -> Memory:
+def blank(value: Vector, low: Vector, high: Vector, power: Scalar) -> Memory:
     """The memory of signals that fell from `high` to `low` and have risen to `value`."""
     turns = jnp.zeros((DEPTH, len(value)), value.dtype).at[0].set(high).at[1].set(low)
     heights = jnp.zeros_like(turns).at[0].set(raised(high - low, power))
     return Memory(turns, heights, jnp.ones(len(value), int), value, raised(value - low, power))
 
 
-def remember(memory: Memory, value: Real, power: Real) -> tuple[Memory, Real]:
+def remember(memory: Memory, value: Vector, power: Scalar) -> tuple[Memory, Vector]:
     """Move the signals to `value`. Also returns what that adds to Σ range^power."""
     level = jnp.arange(DEPTH)[:, None]
     rising = memory.top % 2 == 1
@@ -58,6 +63,6 @@ def remember(memory: Memory, value: Real, power: Real) -> tuple[Memory, Real]:
     return Memory(turns, heights, top, value, height), sign * (height - memory.height)
 
 
-def raised(length: Real, power: Real) -> Real:
+def raised(length: Vector, power: Scalar) -> Vector:
     """length^power, with a finite gradient at zero."""
     return jnp.exp(power * jnp.log(jnp.maximum(length, 1e-12)))

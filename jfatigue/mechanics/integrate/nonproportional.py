@@ -7,7 +7,15 @@ import jax
 import jax.numpy as jnp
 from jax.scipy.special import logsumexp
 
-from jfatigue.core.numerics import TINY, Real, anywhere, fresh, gauss, safe_log
+from jfatigue.core.arrays import (
+    Matrix,
+    Scalar,
+    Tensor,
+    Tensors,
+    Values,
+    Vector,
+)
+from jfatigue.core.numerics import TINY, anywhere, fresh, gauss, safe_log
 from jfatigue.mechanics.integrate import memory
 from jfatigue.mechanics.integrate.increment import Flow, flow, mean_rate
 from jfatigue.mechanics.integrate.jump import (
@@ -34,7 +42,7 @@ DRIFT = 1e-4
 class Course(NamedTuple):
     """The corners of a pass, as five deviator components and the trace, and its increments."""
 
-    corners: Real
+    corners: Tensors
     grid: Grid
 
 
@@ -42,15 +50,15 @@ class Point(NamedTuple):
     """The micro stress that an elastic inclusion would have."""
 
     deviator: Deviator
-    trace: Real
+    trace: Scalar
 
 
-def path_limits(load: Path, material: Material, residual: Real) -> tuple[Real, Real]:
+def path_limits(load: Path, material: Material, residual: Values) -> tuple[Values, Values]:
     """The σ_f above which the path shakes down, at D = 0 and D = D_c."""
     return _balls(_course(load, residual), material)[0]
 
 
-def path_jump(load: Path, material: Material, residual: Real) -> Jump:
+def path_jump(load: Path, material: Material, residual: Tensor) -> Jump:
     """The life of any closed path."""
     course = _course(load, residual)
     limits, centres = _balls(course, material)
@@ -62,7 +70,9 @@ def path_jump(load: Path, material: Material, residual: Real) -> Jump:
     middle += average - jax.lax.stop_gradient(average)
     mean_back = virgin.mean_back_stress(middle, load.plastic_strain)
 
-    def stable_pass(D: Real, settle: Callable[..., Real] = _settle) -> tuple[Real, Real, Real]:
+    def stable_pass(
+        D: Scalar, settle: Callable[..., Values] = _settle
+    ) -> tuple[Scalar, Vector, Vector]:
         laws = Laws.at(material, D)
         guess = centres[0] + (centres[1] - centres[0]) * jax.lax.stop_gradient(D / material.D_c)
         start = settle(course, laws, jax.lax.stop_gradient(guess * laws.shear_gain))
@@ -94,14 +104,14 @@ def path_jump(load: Path, material: Material, residual: Real) -> Jump:
 
 
 def damage_pass(
-    course: Course, laws: Laws, start: Real, mean_back: Deviator, middle: Deviator
-) -> tuple[Real, Real]:
+    course: Course, laws: Laws, start: Vector, mean_back: Deviator, middle: Deviator
+) -> tuple[Scalar, Vector]:
     """ln dD/dN of one pass from the state `start`, and each chunk's share of it."""
     traces = course.corners[:, 5]
     yardstick = jax.lax.stop_gradient(laws.typical_energy(traces.min(), traces.max()))
     base = mean_back - middle * (laws.hardening_share * laws.shear_gain)
 
-    def visit(_: None, moved: Flow, a: Point, b: Point) -> tuple[None, Real]:
+    def visit(_: None, moved: Flow, a: Point, b: Point) -> tuple[None, Scalar]:
         back_stress = base + (a.deviator - moved.start) * laws.hardening_share
         return None, moved.slip * mean_rate(laws, moved, back_stress, (a.trace, b.trace), yardstick)
 
@@ -110,15 +120,15 @@ def damage_pass(
     return jnp.log(total / laws.stiffness) + laws.log_rate(yardstick), damage / total
 
 
-def _course(load: Path, residual: Real) -> Course:
+def _course(load: Path, residual: Tensor) -> Course:
     stress = load.points * load.scale + residual
     return Course(jnp.stack([*Deviator.of(stress), trace(stress)], axis=-1), load.grid)
 
 
-def _balls(course: Course, material: Material) -> tuple[tuple[Real, Real], Real]:
+def _balls(course: Course, material: Material) -> tuple[tuple[Scalar, Scalar], Matrix]:
     """The limits at D = 0 and D = D_c, and the centres of their balls in meso stress."""
 
-    def ball(D: Real) -> tuple[Real, Real]:
+    def ball(D: Scalar) -> tuple[Scalar, Vector]:
         laws = Laws.at(material, D)
         swelling = material.k * laws.pressure_gain / laws.shear_gain * course.corners[:, 5]
         radius, centre = smallest_ball(course.corners[:, :5], swelling)
@@ -128,26 +138,26 @@ def _balls(course: Course, material: Material) -> tuple[tuple[Real, Real], Real]
     return (limits[0], limits[1]), centres
 
 
-def _point(laws: Laws, row: Real) -> Point:
+def _point(laws: Laws, row: Tensor) -> Point:
     return Point(Deviator.unstack(row) * laws.shear_gain, row[5] * laws.pressure_gain)
 
 
 def _sweep(
-    course: Course, laws: Laws, start: Real, visit: Callable[..., Any], carry: Any = None
-) -> tuple[Real, Any, Any]:
+    course: Course, laws: Laws, start: Vector, visit: Callable[..., Any], carry: Any = None
+) -> tuple[Vector, Any, Any]:
     """Step through a pass from `start`, the stacked σ̃' − X.
 
     `visit(carry, flow, point before, point after)` returns its new carry and amounts to
     add up. Returns the end state, the last carry and each chunk's sums.
     """
 
-    def increment(relative: Deviator, carry: Any, rows: tuple[Real, Real]) -> Any:
+    def increment(relative: Deviator, carry: Any, rows: tuple[Tensor, Tensor]) -> Any:
         a, b = _point(laws, rows[0]), _point(laws, rows[1])
         step = Deviator.unstack(rows[1] - rows[0]) * laws.shear_gain
         moved = flow(relative, step, laws.radius(a.trace), laws.radius(b.trace))
         return moved.relative, *visit(carry, moved, a, b)
 
-    def skipping(relative: Deviator, carry: Any, rows: tuple[Real, Real]) -> Any:
+    def skipping(relative: Deviator, carry: Any, rows: tuple[Values, Values]) -> Any:
         trial = relative + Deviator.unstack(rows[1] - rows[0]) * laws.shear_gain
         yields = trial @ trial > laws.radius(rows[1][5] * laws.pressure_gain) ** 2
         return jax.lax.cond(
@@ -156,7 +166,7 @@ def _sweep(
             lambda: (trial, carry, zeros),
         )
 
-    def add(state: Any, rows: tuple[Real, Real]) -> tuple[Any, None]:
+    def add(state: Any, rows: tuple[Tensor, Tensor]) -> tuple[Any, None]:
         relative, carry, amounts = (skipping if skip else increment)(state[0], state[1], rows)
         return (relative, carry, jax.tree.map(jnp.add, state[2], amounts)), None
 
@@ -178,23 +188,23 @@ def _sweep(
     return relative.stack(), carry, sums
 
 
-def _slip_pass(course: Course, laws: Laws, start: Real) -> tuple[Real, Real]:
+def _slip_pass(course: Course, laws: Laws, start: Vector) -> tuple[Vector, Vector]:
     end, _, slip = _sweep(course, laws, start, lambda _, moved, *points: (None, moved.slip))
     return end, slip
 
 
-def _first_guess(course: Course, laws: Laws, centre: Real) -> Real:
+def _first_guess(course: Course, laws: Laws, centre: Vector) -> Vector:
     """The state at the start of a pass if the elastic domain is as near `centre` as it can be."""
     first = _point(laws, course.corners[0])
     return _within(first.deviator.stack() - centre, laws.radius(first.trace))
 
 
-def _within(state: Real, radius: Real) -> Real:
+def _within(state: Vector, radius: Scalar) -> Vector:
     return state * jnp.minimum(1.0, radius / jnp.sqrt(state @ state + TINY))
 
 
 @jax.custom_jvp
-def _settle(course: Course, laws: Laws, centre: Real) -> Real:
+def _settle(course: Course, laws: Laws, centre: Vector) -> Vector:
     """The state at the start of a stabilised pass, from a guess at the elastic domain's centre.
 
     Passes are repeated, with a secant step along the slowest mode, until they stop drifting.
@@ -203,7 +213,7 @@ def _settle(course: Course, laws: Laws, centre: Real) -> Real:
     radius = laws.radius(first.trace)
     noise = 20 * jnp.finfo(radius.dtype).eps * (radius + first.deviator.norm())
 
-    def again(loop: tuple[Real, ...]) -> tuple[Real, ...]:
+    def again(loop: tuple[Any, ...]) -> tuple[Any, ...]:
         state, last_end, last_drift, count, _ = loop
         end, slip = _slip_pass(course, laws, state)
         drift = end - state
@@ -219,12 +229,12 @@ def _settle(course: Course, laws: Laws, centre: Real) -> Real:
 
 
 @_settle.defjvp
-def _settle_jvp(primals: Any, tangents: Any) -> tuple[Real, Real]:
+def _settle_jvp(primals: Any, tangents: Any) -> tuple[Vector, Vector]:
     """Differentiate the fixed point itself, however many passes it took to find."""
     course, laws, _ = primals
     state = _settle(*primals)
 
-    def end(corners: Real, laws: Laws, state: Real) -> Real:
+    def end(corners: Tensors, laws: Laws, state: Vector) -> Vector:
         return _slip_pass(Course(corners, course.grid), laws, state)[0]
 
     contraction = jax.jacfwd(end, argnums=2)(course.corners, laws, state)
@@ -234,8 +244,8 @@ def _settle_jvp(primals: Any, tangents: Any) -> tuple[Real, Real]:
 
 
 def _threshold_pass(
-    course: Course, laws: Laws, start: Real, one_loop: bool
-) -> tuple[Real, Real, Real]:
+    course: Course, laws: Laws, start: Vector, one_loop: bool
+) -> tuple[Vector, Scalar, Vector]:
     """Each chunk's slip, the slip of the largest loop, and each chunk's use of the threshold.
 
     Use is counted in largest loops. The plastic strain is projected on several directions and
@@ -250,7 +260,7 @@ def _threshold_pass(
     origin = _point(laws, course.corners[0]).deviator - Deviator.unstack(start)
     power, weights = laws.material.m + 1, fresh(memory.WEIGHTS)
 
-    def project(moved: Flow, point: Point) -> Real:
+    def project(moved: Flow, point: Point) -> Vector:
         return directions @ (point.deviator - moved.relative - origin).stack()
 
     def extent(carry: Any, moved: Flow, _: Point, b: Point) -> tuple[Any, Any]:
@@ -268,7 +278,7 @@ def _threshold_pass(
         past, added = memory.remember(past, value, power)
         return past, weights @ added
 
-    def counted_pass(past: memory.Memory, _: None) -> tuple[memory.Memory, Real]:
+    def counted_pass(past: memory.Memory, _: None) -> tuple[memory.Memory, Vector]:
         return _sweep(course, laws, start, count, past)[1:]
 
     # The first pass only fills the memory with what the pass before leaves open.
@@ -280,7 +290,7 @@ def _threshold_pass(
     return slip, jnp.maximum(loop, 1e-12), jnp.maximum(used[1] / one, 0.0)
 
 
-def _principal_axes(points: Real) -> Real:
+def _principal_axes(points: Matrix) -> Matrix:
     """The axes of a closed wire bent to the path, longest first, in rows."""
     steps = jnp.roll(points, -1, axis=0) - points
     length = jnp.sqrt((steps**2).sum(axis=1) + TINY)
@@ -295,7 +305,7 @@ def _principal_axes(points: Real) -> Real:
     return (axes + axes @ (change * gaps / (gaps**2 + 1e-6))).T[::-1]
 
 
-def _edges(load: Path) -> Real:
+def _edges(load: Path) -> Vector:
     """The fraction of the path's length that is behind each chunk's end."""
     points = jax.lax.stop_gradient(load.points)
     length = size(jnp.roll(points, -1, axis=0) - points) + 1e-12 * jnp.abs(points).max() + 1e-30

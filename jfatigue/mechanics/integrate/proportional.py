@@ -13,7 +13,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import logsumexp
 
-from jfatigue.core.numerics import Real, anywhere, fresh, positive, safe_log
+from jfatigue.core.arrays import (
+    Flags,
+    Matrix,
+    Scalar,
+    Tensor,
+    Values,
+    Vector,
+)
+from jfatigue.core.numerics import anywhere, fresh, positive, safe_log
 from jfatigue.mechanics.integrate.jump import (
     Jump,
     Order,
@@ -32,28 +40,28 @@ from jfatigue.mechanics.tensors import Deviator, trace
 class Line(NamedTuple):
     """The largest cycle: at t in (−1, 1) the deviator is its mean plus `shear` t along the line."""
 
-    shear: Real
-    mean_trace: Real
-    half_trace: Real
+    shear: Values
+    mean_trace: Values
+    half_trace: Values
     """Never negative: `sense` turns the line round if need be."""
-    sense: Real
+    sense: Scalar
 
-    def limit(self, laws: Laws) -> Real:
+    def limit(self, laws: Laws) -> Scalar:
         """The σ_f at and above which the cycle is elastic."""
         k, pressure = laws.material.k, laws.pressure_gain
         reach = jnp.maximum(self.shear * laws.shear_gain, k * pressure * self.half_trace)
         return jnp.where(self.shear <= 1e-9, 0.0, reach + k * pressure * self.mean_trace)
 
-    def limits(self, material: Material) -> tuple[Real, Real]:
+    def limits(self, material: Material) -> tuple[Scalar, Scalar]:
         """`limit` at D = 0 and at D = D_c."""
         return self.limit(Laws.at(material, 0.0)), self.limit(Laws.at(material, material.D_c))
 
-    def inner(self, middle: Real, half_range: Real) -> "Line":
+    def inner(self, middle: Values, half_range: Values) -> "Line":
         """A smaller cycle, placed in units of t."""
         mean_trace = self.mean_trace + self.half_trace * middle
         return Line(self.shear * half_range, mean_trace, self.half_trace * half_range, self.sense)
 
-    def travel(self, laws: Laws) -> tuple[Real, Real]:
+    def travel(self, laws: Laws) -> tuple[Values, Values]:
         """Where the elastic domain's centre turns, lowest and highest, about the cycle's mean."""
         shear, mean, half = self._micro(laws)
         slack = laws.material.sigma_f - laws.material.k * mean
@@ -63,7 +71,7 @@ class Line(NamedTuple):
         turn = jnp.where(growth > shear, turn, -1.0)
         return shear * turn + laws.radius(mean + half * turn), shear - laws.radius(mean + half)
 
-    def _micro(self, laws: Laws) -> tuple[Real, Real, Real]:
+    def _micro(self, laws: Laws) -> tuple[Values, Values, Values]:
         gain = laws.pressure_gain
         return self.shear * laws.shear_gain, self.mean_trace * gain, self.half_trace * gain
 
@@ -71,14 +79,14 @@ class Line(NamedTuple):
 class BackStress(NamedTuple):
     """The mean X, split so that the invariants of X + u n are polynomials in u."""
 
-    along: Real
-    across_squared: Real
-    determinant: tuple[Real, ...]
-    centre: Real
-    first_slip: Real
+    along: Scalar
+    across_squared: Scalar
+    determinant: tuple[Scalar, ...]
+    centre: Scalar
+    first_slip: Scalar
 
 
-def line_of(load: Cycle | Spectrum, residual: Real) -> tuple[Line, Deviator, Deviator]:
+def line_of(load: Cycle | Spectrum, residual: Tensor) -> tuple[Line, Deviator, Deviator]:
     """The load's largest cycle, its mean deviator and its direction."""
     if isinstance(load, Cycle):
         middle, half_range = load.middle, load.half_range
@@ -92,14 +100,14 @@ def line_of(load: Cycle | Spectrum, residual: Real) -> tuple[Line, Deviator, Dev
     return line, Deviator.of(middle), swing.unit()
 
 
-def cycle_jump(load: Cycle, material: Material, residual: Real, rule: Rule | None = None) -> Jump:
+def cycle_jump(load: Cycle, material: Material, residual: Tensor, rule: Rule | None = None) -> Jump:
     """The life of a constant-amplitude cycle. By default its parameters choose the rule."""
     line, back = _prepare(load, material, residual)
     cracks, spread = overstress_spread(material, line.limits(material))
     virgin = Laws.at(material, 0.0)
     yardstick = _yardstick(virgin, line)
 
-    def add(sums: tuple[Real, Real], step: Step, share: Real = 1.0) -> tuple[Real, Real]:
+    def add(sums: tuple[Scalar, Scalar], step: Step, share: Scalar = 1.0) -> tuple[Scalar, Scalar]:
         D, slope = damage_at(material, spread, step.x)
         laws = Laws.at(material, D)
         damage = sums[1] + _damage(step.leg, laws, line, back, 0.0, yardstick, paired=bool(rule))
@@ -111,7 +119,7 @@ def cycle_jump(load: Cycle, material: Material, residual: Real, rule: Rule | Non
     hard = hard * hard * (3 - 2 * hard)
     needed = jnp.stack([anywhere(~(hard >= 1)), anywhere(hard > 0)])
 
-    def add_if_needed(sums: tuple[Real, Real], step: Step) -> tuple[Real, Real]:
+    def add_if_needed(sums: tuple[Scalar, Scalar], step: Step) -> tuple[Scalar, Scalar]:
         return jax.lax.cond(
             needed[step.rule],
             lambda: add(sums, step, jnp.where(step.rule == 0, 1 - hard, hard)),
@@ -129,7 +137,7 @@ def cycle_jump(load: Cycle, material: Material, residual: Real, rule: Rule | Non
     return Jump(cracks, log_threshold, log_damage, log_slip, back.first_slip, spread)
 
 
-def spectrum_jump(load: Spectrum, material: Material, residual: Real) -> Jump:
+def spectrum_jump(load: Spectrum, material: Material, residual: Tensor) -> Jump:
     """The life of a proportional history, from its rainflow cycles."""
     line, back = _prepare(load, material, residual)
     cracks, spread = overstress_spread(material, line.limits(material))
@@ -137,18 +145,18 @@ def spectrum_jump(load: Spectrum, material: Material, residual: Real) -> Jump:
     middle = line.sense * (2 * cycles.middle - high - low) / (high - low)
     half_range = 2 * cycles.half_range / (high - low)
 
-    def by_window(values: Real) -> Real:
+    def by_window(values: Matrix) -> Vector:
         entries = values.ravel()[cycles.entry_cycle] * cycles.entry_count
         return jax.ops.segment_sum(entries, cycles.entry_window, len(WINDOW_EDGES) - 1)
 
     @jax.checkpoint
-    def one_pass(D: Real) -> tuple[Real, Real]:
+    def one_pass(D: Scalar) -> tuple[Scalar, Vector]:
         laws = Laws.at(material, D)
         yardstick = _yardstick(laws, line)
 
         @jax.checkpoint
         @jax.vmap
-        def chunk(place: tuple[Real, Real]) -> Real:
+        def chunk(place: tuple[Scalar, Scalar]) -> Scalar:
             offset = line.shear * place[0]
             return _damage(THOROUGH.along_leg(), laws, line.inner(*place), back, offset, yardstick)
 
@@ -180,7 +188,9 @@ def spectrum_jump(load: Spectrum, material: Material, residual: Real) -> Jump:
     )
 
 
-def _prepare(load: Cycle | Spectrum, material: Material, residual: Real) -> tuple[Line, BackStress]:
+def _prepare(
+    load: Cycle | Spectrum, material: Material, residual: Tensor
+) -> tuple[Line, BackStress]:
     line, mean, direction = line_of(load, residual)
     virgin = Laws.at(material, 0.0)
     centre = sum(line.travel(virgin)) / 2
@@ -199,7 +209,7 @@ def _prepare(load: Cycle | Spectrum, material: Material, residual: Real) -> tupl
     return line, BackStress(along, across @ across, determinant, centre, first_slip)
 
 
-def _hardness(material: Material, line: Line) -> Real:
+def _hardness(material: Material, line: Line) -> Scalar:
     """0 where the lean rule is good to about 0.3 %, rising to 1 where it may not be.
 
     It is at its worst in compression, where closure makes the rate change fast with t and with D.
@@ -218,18 +228,18 @@ def _hardness(material: Material, line: Line) -> Real:
     return jnp.clip(reduce(jnp.maximum, excesses), 0.0, 1.0)
 
 
-def _leg(laws: Laws, line: Line, cracks: Real) -> Real:
+def _leg(laws: Laws, line: Line, cracks: Flags) -> Scalar:
     """K Δp of one leg of the largest cycle, made safe where there is none."""
     lowest, highest = line.travel(laws)
     return jnp.where(cracks, jnp.maximum(highest - lowest, 1e-12), 1.0)
 
 
-def _yardstick(laws: Laws, line: Line) -> Real:
+def _yardstick(laws: Laws, line: Line) -> Scalar:
     least, most = line.mean_trace - line.half_trace, line.mean_trace + line.half_trace
     return jax.lax.stop_gradient(laws.typical_energy(least, most))
 
 
-def _damage(leg: Leg, *inputs: Any, paired: bool = False) -> Real:
+def _damage(leg: Leg, *inputs: Any, paired: bool = False) -> Scalar:
     """∮ (dD/dp) K dp over a cycle, for the `inputs` of `_legs`.
 
     The nodes are scanned, which leaves the batch as the vector axis. With the rising and falling
@@ -237,18 +247,18 @@ def _damage(leg: Leg, *inputs: Any, paired: bool = False) -> Real:
     """
     term = _legs(leg.cut, *inputs)
 
-    def add(total: Real, node: tuple[Real, ...]) -> tuple[Real, None]:
+    def add(total: Scalar, node: tuple[Scalar, ...]) -> tuple[Scalar, None]:
         return total + (term(*node, 1.0) + term(*node, -1.0) if paired else term(*node)), None
 
-    nodes: tuple[Real, ...] = leg[:3]
+    nodes: tuple[Values, ...] = leg[:3]
     if not paired:
         nodes = (*(jnp.tile(part, 2) for part in nodes), np.repeat([1.0, -1.0], len(leg.node)))
     return jax.lax.scan(jax.checkpoint(add, prevent_cse=False), jnp.zeros(()), nodes)[0]
 
 
 def _legs(
-    cuts: Real, laws: Laws, line: Line, back: BackStress, offset: Real, yardstick: Real
-) -> Callable[..., Real]:
+    cuts: Scalar, laws: Laws, line: Line, back: BackStress, offset: Scalar, yardstick: Scalar
+) -> Callable[..., Values]:
     """A quadrature term of the rising (sign 1) or falling (−1) leg, relative to `yardstick`.
 
     `offset` is the cycle's mean along the line, from the mean of the largest cycle.
@@ -264,7 +274,7 @@ def _legs(
     cut = 0.5 + jnp.sign(kink) * positive(0.5 - jnp.abs(jnp.abs(kink) - 0.5))
     cut = jnp.where(cuts > 0, cut, 1.0)
 
-    def term(node: Real, weight: Real, panel: Real, sign: Real) -> Real:
+    def term(node: Scalar, weight: Scalar, panel: Scalar, sign: Scalar) -> Scalar:
         span = cut + panel * (1 - 2 * cut)
         centre = lowest + width * (panel * cut + span * node)
         # The stress leads the centre by the radius, which may have shrunk to nothing.

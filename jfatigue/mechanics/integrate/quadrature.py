@@ -5,16 +5,20 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jfatigue.core.numerics import Real, gauss
+from jfatigue.core.arrays import (
+    Scalar,
+    Vector,
+)
+from jfatigue.core.numerics import gauss
 
 
 class Leg(NamedTuple):
     """Nodes along a plastic leg. If it is `cut`, each lies on `panel` 0 or 1."""
 
-    node: Real
-    weight: Real
-    panel: Real
-    cut: Real
+    node: Vector
+    weight: Vector
+    panel: Vector
+    cut: Scalar
 
 
 class Rule(NamedTuple):
@@ -41,9 +45,9 @@ THOROUGH = Rule(12, 6, cut=True)
 class Step(NamedTuple):
     """Some of a leg's nodes, at the node `x` in D. `weight` is zero until the leg is complete."""
 
-    rule: Real
-    x: Real
-    weight: Real
+    rule: Scalar
+    x: Scalar
+    weight: Scalar
     leg: Leg
 
 

@@ -6,7 +6,10 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jfatigue.core.numerics import Real
+from jfatigue.core.arrays import (
+    Indices,
+    Vector,
+)
 from jfatigue.mechanics.loads.load import Cycle, Load
 
 RAY_NODES = 16
@@ -17,10 +20,10 @@ class Rays(NamedTuple):
     """Stacked loads, each as a factor on the largest one of its ray."""
 
     largest: Cycle
-    least: Real
+    least: Vector
     """The smallest factor on each ray."""
-    which: Real
-    factor: Real
+    which: Indices
+    factor: Vector
 
 
 def find_rays(loads: Load) -> Rays | None:

@@ -8,14 +8,21 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jfatigue.core.numerics import TINY, Real
+from jfatigue.core.arrays import (
+    Indices,
+    Matrix,
+    Scalar,
+    Values,
+    Vector,
+)
+from jfatigue.core.numerics import TINY
 
 BLOCKS = 64
 ROUNDS = 4
 SHARPNESS = (*np.geomspace(0.3, 1e-6, 26).tolist(), 1e-6, 1e-6)
 
 
-def smallest_ball(points: Real, swelling: Real) -> tuple[Real, Real]:
+def smallest_ball(points: Matrix, swelling: Vector) -> tuple[Scalar, Vector]:
     """Radius and centre of the smallest ball around balls at `points` (n, 5) of radius `swelling`.
 
     The radius has its gradient. The centre, being optimal, needs none.
@@ -31,7 +38,7 @@ def smallest_ball(points: Real, swelling: Real) -> tuple[Real, Real]:
         # Each round adds the outermost point of every stretch of the path, and solves again.
         width = -(-n // BLOCKS)
 
-        def widen(state: tuple[Real, Real], _: None) -> tuple[tuple[Real, Real], Real]:
+        def widen(state: tuple[Indices, Vector], _: None) -> tuple[tuple[Indices, Vector], Vector]:
             chosen, centre = state
             reach = _reach(fixed, fixed_swelling, centre)
             reach = jnp.pad(reach, (0, BLOCKS * width - n), constant_values=-jnp.inf)
@@ -48,18 +55,18 @@ def smallest_ball(points: Real, swelling: Real) -> tuple[Real, Real]:
     return radius + (envelope - jax.lax.stop_gradient(envelope)), centre
 
 
-def _reach(points: Real, swelling: Real, centre: Real) -> Real:
+def _reach(points: Matrix, swelling: Values, centre: Vector) -> Vector:
     return jnp.sqrt(((points - centre) ** 2).sum(axis=-1) + TINY) + swelling
 
 
-def _solve(points: Real, swelling: Real, centre: Real, size: Real) -> tuple[Real, Real]:
+def _solve(points: Matrix, swelling: Vector, centre: Vector, size: Scalar) -> tuple[Vector, Vector]:
     """Newton's method on a soft maximum that sharpens. Gives the centre and the points' weights."""
     floor = 300 * jnp.finfo(points.dtype).eps
 
-    def distances(centre: Real, soft: Real) -> Real:
+    def distances(centre: Vector, soft: Scalar) -> Vector:
         return jnp.sqrt(((points - centre) ** 2).sum(axis=-1) + soft**2)
 
-    def newton(centre: Real, sharpness: Real) -> tuple[Real, Real]:
+    def newton(centre: Vector, sharpness: Scalar) -> tuple[Vector, Vector]:
         soft = jnp.maximum(sharpness, floor) * size
         distance = distances(centre, soft)
         weights = jax.nn.softmax((distance + swelling) / soft)

@@ -5,7 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jfatigue.core.numerics import Real, bucket
+from jfatigue.core.arrays import (
+    Indices,
+    Matrix,
+    Tensors,
+    Vector,
+)
+from jfatigue.core.numerics import bucket
 from jfatigue.mechanics.tensors import Deviator, trace
 
 CHUNK = 8192
@@ -18,17 +24,17 @@ WINDOW_EDGES = np.concatenate([[0], np.geomspace(1e-4, 0.125, 36)[:-1], np.linsp
 class Cycles(NamedTuple):
     """The distinct rainflow cycles of a repeated signal, and when in the pass they occur."""
 
-    middle: Real
-    half_range: Real
-    count: Real
+    middle: Matrix
+    half_range: Matrix
+    count: Matrix
     """These three have the shape (chunks, cycles in a chunk), padded with a count of zero."""
-    entry_cycle: Real
-    entry_window: Real
-    entry_count: Real
+    entry_cycle: Indices
+    entry_window: Indices
+    entry_count: Vector
     """A sparse table: how many of which cycle fall in which window."""
 
 
-def size(tensor: Real) -> Real:
+def size(tensor: Tensors) -> Vector:
     """A norm of stress that does not depend on the axes, and is |σ| in uniaxial stress."""
     deviator = Deviator.of(tensor)
     return ((2 * (deviator @ deviator) + trace(tensor) ** 2) / 3) ** 0.5

@@ -8,8 +8,15 @@ from typing import Self
 import equinox as eqx
 import numpy as np
 
+from jfatigue.core.arrays import (
+    Numbers,
+    Tensor,
+    Tensors,
+    Values,
+    Vector,
+)
 from jfatigue.core.errors import InputError
-from jfatigue.core.numerics import Real, array_module, fresh, is_traced, real, require
+from jfatigue.core.numerics import array_module, fresh, is_traced, real, require
 from jfatigue.mechanics.loads.counting import Cycles, along_one_line, count_cycles, turning_points
 from jfatigue.mechanics.loads.stepping import Grid, make_grid
 from jfatigue.mechanics.surface.section import Section
@@ -28,13 +35,17 @@ class Load(eqx.Module):
     or `grad` it is much faster to build a history once and vary it with `scaled`.
     """
 
-    scale: Real = eqx.field(default=np.float64(1), kw_only=True)
-    plastic_strain: Real = eqx.field(default_factory=lambda: np.zeros(6), kw_only=True)
+    scale: Values = eqx.field(default=np.float64(1), kw_only=True)
+    plastic_strain: Values = eqx.field(default_factory=lambda: np.zeros(6), kw_only=True)
     section: Section | None = eqx.field(default=None, kw_only=True)
 
     @staticmethod
     def uniaxial(
-        max_stress: Real = None, R: Real = None, *, amplitude: Real = None, mean: Real = None
+        max_stress: Numbers | None = None,
+        R: Numbers | None = None,
+        *,
+        amplitude: Numbers | None = None,
+        mean: Numbers | None = None,
     ) -> "Cycle":
         """A constant-amplitude cycle along x. Arrays give a batch of loads.
 
@@ -63,12 +74,12 @@ class Load(eqx.Module):
 
     @staticmethod
     def tension_torsion(
-        amplitude: Real,
-        shear_amplitude: Real,
-        phase_deg: Real = 0.0,
+        amplitude: Numbers,
+        shear_amplitude: Numbers,
+        phase_deg: Numbers = 0.0,
         *,
-        mean: Real = 0.0,
-        shear_mean: Real = 0.0,
+        mean: Numbers = 0.0,
+        shear_mean: Numbers = 0.0,
     ) -> "Load":
         """xx = mean + amplitude sin θ, with xy = shear_mean + shear_amplitude sin(θ − phase)."""
         axial = _amplitude(amplitude, "amplitude")
@@ -90,7 +101,7 @@ class Load(eqx.Module):
         return Path(points, Grid(segment, np.ones(segment.shape, np.float32)), one_loop=True)
 
     @staticmethod
-    def history(stress: Real) -> "Load":
+    def history(stress: Numbers) -> "Load":
         """Points of shape (n,), along x, or (n, 6), joined by straight lines and repeated."""
         if operator.length_hint(stress) > MAX_POINTS:
             raise InputError(f"A history may have at most {MAX_POINTS:,} points.")
@@ -128,7 +139,7 @@ class Load(eqx.Module):
         return Load.history(xp.concatenate([xp.tile(p, (n, 1)) for p, n in passes]))
 
     @staticmethod
-    def superposed(unit_stress: Real, signals: Real) -> "Load":
+    def superposed(unit_stress: Numbers, signals: Numbers) -> "Load":
         """Σ signal × stress: FE stress (channels, 6) at unit loads, and signals (n, channels)."""
         unit_stress, signals = real(unit_stress, "unit_stress"), real(signals, "signals")
         unit_stress = unit_stress[None] if np.ndim(unit_stress) == 1 else unit_stress
@@ -143,7 +154,7 @@ class Load(eqx.Module):
             return _along(np.zeros(6), unit_stress[0], signals[:, 0])
         return Load.history(signals @ unit_stress)
 
-    def scaled(self, factor: Real) -> Self:
+    def scaled(self, factor: Numbers) -> Self:
         """This load with every stress multiplied by `factor`."""
         return dataclasses.replace(self, scale=self.scale * real(factor, "factor"))
 
@@ -152,13 +163,13 @@ class Load(eqx.Module):
         require(isinstance(section, Section), "through() takes a Section, such as Section.bending.")
         return dataclasses.replace(self, section=section)
 
-    def with_plastic_strain(self, strain: Real) -> Self:
+    def with_plastic_strain(self, strain: Numbers) -> Self:
         """This load on material with a constant mesoscale plastic strain εp, of shape (6,)."""
         strain = real(strain, "strain")
         require(np.shape(strain) == (6,), "A plastic strain has six components: xx yy zz xy yz zx.")
         return dataclasses.replace(self, plastic_strain=strain)
 
-    def _points(self) -> Real:
+    def _points(self) -> Values:
         """The corners of one pass, (n, 6)."""
         raise InputError(f"A {type(self).__name__} holds no stress history. Use the load itself.")
 
@@ -166,7 +177,7 @@ class Load(eqx.Module):
         """What a life of NaN means for this load."""
         return "No life can be computed for these values. Check that they are physical."
 
-    def _extremes(self) -> Real:
+    def _extremes(self) -> Tensors:
         """Points (..., n, 6) among which every extreme of stress lies."""
         return self._points()
 
@@ -178,30 +189,30 @@ class Cycle(Load):
     they come from the von Mises amplitude and the trace of the mean.
     """
 
-    middle: Real
-    half_range: Real
+    middle: Tensors
+    half_range: Tensors
 
     @property
-    def amplitude(self) -> Real:
+    def amplitude(self) -> Values:
         """Half the stress range."""
         return Deviator.of(self.half_range).norm() * abs(self.scale)
 
     @property
-    def mean(self) -> Real:
+    def mean(self) -> Values:
         """The mean stress."""
         return trace(self.middle) * self.scale
 
     @property
-    def max_stress(self) -> Real:
+    def max_stress(self) -> Vector:
         """The highest stress."""
         return self.mean + self.amplitude
 
     @property
-    def R(self) -> Real:
+    def R(self) -> Values:
         """Minimum over maximum stress."""
         return (self.mean - self.amplitude) / self.max_stress
 
-    def _points(self) -> Real:
+    def _points(self) -> Tensors:
         ends = (self.middle - self.half_range, self.middle + self.half_range)
         xp = array_module(self)
         return xp.stack(ends, axis=-2) * xp.asarray(self.scale)[..., None, None]
@@ -210,16 +221,16 @@ class Cycle(Load):
 class Spectrum(Load):
     """Variable amplitude along a straight line: offset + signal × direction."""
 
-    offset: Real
-    direction: Real
-    turns: Real
-    bounds: Real
+    offset: Tensor
+    direction: Tensor
+    turns: Vector
+    bounds: Vector
     cycles: Cycles
 
-    def _points(self) -> Real:
+    def _points(self) -> Tensors:
         return (self.offset + _times(self.turns, self.direction)) * self.scale
 
-    def _extremes(self) -> Real:
+    def _extremes(self) -> Tensors:
         ends = self.offset + _times(self.bounds, self.direction)
         return _times(self.scale, 1.0)[..., None] * ends
 
@@ -227,15 +238,15 @@ class Spectrum(Load):
 class Path(Load):
     """Any closed path. `one_loop` promises a single convex loop, which needs no counting."""
 
-    points: Real
+    points: Tensors
     grid: Grid
     one_loop: bool = eqx.field(static=True, default=False)
 
-    def _points(self) -> Real:
+    def _points(self) -> Tensors:
         return _times(self.scale, 1.0)[..., None] * self.points
 
 
-def _along(offset: np.ndarray, direction: Real, signal: Real) -> Load:
+def _along(offset: np.ndarray, direction: Tensor, signal: Vector) -> Load:
     """The load offset + signal × direction."""
     if is_traced(signal):
         points = offset + _times(signal, direction)
@@ -247,11 +258,11 @@ def _along(offset: np.ndarray, direction: Real, signal: Real) -> Load:
     return Spectrum(offset, direction, turns, np.array([low, high]), count_cycles(turns))
 
 
-def _amplitude(value: Real, name: str) -> Real:
+def _amplitude(value: Values, name: str) -> Values:
     value = real(value, name)
     require(value >= 0, f"{name} is half a range, and cannot be negative.")
     return value
 
 
-def _times(values: Real, tensor: Real) -> Real:
+def _times(values: Values, tensor: Values) -> Values:
     return array_module(values).asarray(values)[..., None] * fresh(tensor)

@@ -5,8 +5,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
+from jfatigue.core.arrays import (
+    Tensors,
+    Values,
+)
 from jfatigue.core.errors import InputError
-from jfatigue.core.numerics import Real, bucket, is_traced
+from jfatigue.core.numerics import bucket, is_traced
 from jfatigue.mechanics.loads.counting import by_rows, size
 
 MAX_INCREMENTS = 200_000_000
@@ -21,16 +25,16 @@ class Grid(NamedTuple):
     state a chunk and recomputes the rest needs memory of order √n.
     """
 
-    segment: Real
-    fraction: Real
+    segment: Values
+    fraction: Values
 
-    def stresses(self, points: Real) -> Real:
+    def stresses(self, points: Tensors) -> Tensors:
         """The stress at each of these increment ends."""
         start, end = points[self.segment], points[(self.segment + 1) % points.shape[0]]
         return start + (end - start) * jnp.asarray(self.fraction, start.dtype)[..., None]
 
 
-def make_grid(points: Real, least: int = 256) -> Grid:
+def make_grid(points: Tensors, least: int = 256) -> Grid:
     """Increments for a closed path: fine enough everywhere, and about `least` or more in all."""
     n = points.shape[0]
     if is_traced(points):

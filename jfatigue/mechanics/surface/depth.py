@@ -7,7 +7,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jfatigue.core.numerics import Real
+from jfatigue.core.arrays import (
+    Scalar,
+    Tensor,
+    Values,
+    Vector,
+)
 from jfatigue.mechanics.integrate.routes import point_limit, point_log_life
 from jfatigue.mechanics.loads.load import Load
 from jfatigue.mechanics.material import Material
@@ -19,8 +24,8 @@ _BELOW_LAYER = (2e-6, 0.02, 0.1, 0.3, 0.6, 1.0)
 
 
 def local(
-    material: Material, load: Load, peening: Peening | None, depth: Real = 0.0
-) -> tuple[Load, Real]:
+    material: Material, load: Load, peening: Peening | None, depth: Scalar = 0.0
+) -> tuple[Load, Tensor]:
     """The load and the residual stress tensor at `depth`."""
     section, residual = load.section, jnp.zeros(6)
     if peening is not None:
@@ -32,17 +37,17 @@ def local(
     return load, residual
 
 
-def log_life_at(material: Material, load: Load, peening: Peening | None, depth: Real) -> Real:
+def log_life_at(material: Material, load: Load, peening: Peening | None, depth: Scalar) -> Scalar:
     """ln of the life of the material at `depth`."""
     return point_log_life(material, *local(material, load, peening, depth))
 
 
-def limit_at(material: Material, load: Load, peening: Peening | None, depth: Real) -> Real:
+def limit_at(material: Material, load: Load, peening: Peening | None, depth: Scalar) -> Scalar:
     """The σ_f at and above which the material at `depth` never cracks."""
     return point_limit(material, *local(material, load, peening, depth))
 
 
-def _lowest_below_surface(grid: Real, height: Callable[[Real], Real]) -> Real:
+def _lowest_below_surface(grid: Vector, height: Callable[[Values], Values]) -> Scalar:
     """The depth of the lowest dip of `height(depth)`, found on `grid` and then more finely.
 
     It moves with the grid, and so with the peened layer. That keeps a gradient right where the
@@ -51,7 +56,7 @@ def _lowest_below_surface(grid: Real, height: Callable[[Real], Real]) -> Real:
     fixed, index = jax.lax.stop_gradient(grid), jnp.arange(len(grid), dtype=grid.dtype)
     size, offsets = max(len(grid), _ZOOM), np.linspace(-0.75, 0.75, _ZOOM)
 
-    def survey(places: Real, count: Real) -> tuple[Real, Real]:
+    def survey(places: Vector, count: Scalar) -> tuple[Vector, Scalar]:
         """The next places, as fractional indices, and the lowest of the first `count` of these."""
         depths = jnp.interp(places, index, fixed)
         heights = jax.lax.fori_loop(
@@ -67,7 +72,7 @@ def _lowest_below_surface(grid: Real, height: Callable[[Real], Real]) -> Real:
     return jnp.interp(jax.lax.stop_gradient(lowest), index, grid)
 
 
-def search_depths(load: Load, peening: Peening | None) -> Real:
+def search_depths(load: Load, peening: Peening | None) -> Vector:
     """Depths that resolve the peened layers, the wall between them and any table's own rows."""
     assert load.section is not None
     thickness, rows = load.section.thickness, jnp.asarray(load.section.depth)
@@ -86,12 +91,12 @@ def search_depths(load: Load, peening: Peening | None) -> Real:
     return jnp.sort(jnp.concatenate(depths))
 
 
-def _rows(depths: Real) -> Real:
+def _rows(depths: Values) -> Values:
     """A table's depths, thinned to at most 65."""
     return jnp.asarray(depths)[:: -(-len(depths) // 65)]
 
 
-def weakest(material: Material, load: Load, peening: Peening | None) -> tuple[Real, Real]:
+def weakest(material: Material, load: Load, peening: Peening | None) -> tuple[Scalar, Scalar]:
     """ln of the least life through the wall, and the depth where it is."""
     if load.section is None:
         return log_life_at(material, load, peening, 0.0), jnp.zeros(())
@@ -100,7 +105,7 @@ def weakest(material: Material, load: Load, peening: Peening | None) -> tuple[Re
     return lives[lives.argmin()], depths[lives.argmin()]
 
 
-def candidate_depths(material: Material, load: Load, peening: Peening | None) -> Real:
+def candidate_depths(material: Material, load: Load, peening: Peening | None) -> Vector:
     """The surface, then the shortest-lived depth and the depth that would crack most readily."""
     fixed = jax.lax.stop_gradient((material, load, peening))
     grid = search_depths(load, peening)

@@ -1,11 +1,20 @@
 """Peening, and the residual stress that it leaves."""
 
+from typing import Any
+
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
+from jfatigue.core.arrays import (
+    Numbers,
+    Scalar,
+    Tensor,
+    Values,
+    Vector,
+)
 from jfatigue.core.errors import InputError
-from jfatigue.core.numerics import Real, array_module, real, require
+from jfatigue.core.numerics import array_module, real, require
 from jfatigue.mechanics.material import Material
 from jfatigue.mechanics.surface.section import depth_table
 
@@ -33,20 +42,22 @@ class Peening(eqx.Module):
         sides: 2 if the far face of the wall is peened alike.
     """
 
-    strain: Real
-    depth: Real
-    normal: Real
-    table: Real
+    strain: Values
+    depth: Any
+    """An array, or None for a peening of the surface alone."""
+    normal: Vector
+    table: Any
+    """A measured profile, as (depth over `depth`, stress); or None."""
     shape: str = eqx.field(static=True)
     sides: int = eqx.field(static=True)
 
     def __init__(
         self,
-        strain: Real,
-        depth: Real = None,
+        strain: Numbers,
+        depth: Numbers | None = None,
         *,
         shape: str = "smooth",
-        normal: Real = (0.0, 0.0, 1.0),
+        normal: Numbers = (0.0, 0.0, 1.0),
         sides: int = 1,
     ) -> None:
         self.strain = real(strain, "strain")
@@ -65,7 +76,7 @@ class Peening(eqx.Module):
 
     @staticmethod
     def measured(
-        depth: Real, stress: Real, *, normal: Real = (0.0, 0.0, 1.0), sides: int = 1
+        depth: Numbers, stress: Numbers, *, normal: Numbers = (0.0, 0.0, 1.0), sides: int = 1
     ) -> "Peening":
         """A measured residual stress against depth, negative in compression.
 
@@ -78,26 +89,28 @@ class Peening(eqx.Module):
         return eqx.tree_at(lambda p: p.table, blank, table, is_leaf=lambda leaf: leaf is None)
 
 
-def yield_strain(material: Material) -> Real:
+def yield_strain(material: Material) -> Scalar:
     """The eigenstrain whose residual stress, at the surface of a thick part, is σ_y."""
     return material.sigma_y * (1 - material.nu) / material.E
 
 
-def in_plane(normal: Real) -> Real:
+def in_plane(normal: Vector) -> Tensor:
     """The unit equibiaxial tensor I − n⊗n."""
     x, y, z = normal
     return jnp.stack([1 - x * x, 1 - y * y, 1 - z * z, -x * y, -y * z, -z * x])
 
 
-def residual_at(material: Material, peening: Peening, thickness: Real, depth: Real) -> Real:
+def residual_at(
+    material: Material, peening: Peening, thickness: Scalar | None, depth: Values
+) -> Values:
     """The in-plane residual stress at `depth`, bounded by yield."""
     stress, peak = unbounded_residual(material, peening, thickness, depth)
     return stress * (material.sigma_y / jnp.maximum(peak, material.sigma_y))
 
 
 def unbounded_residual(
-    material: Material, peening: Peening, thickness: Real, depth: Real
-) -> tuple[Real, Real]:
+    material: Material, peening: Peening, thickness: Scalar | None, depth: Values
+) -> tuple[Values, Values]:
     """The elastic residual stress at `depth`, and its greatest magnitude anywhere.
 
     A free plate answers an eigenstrain ε(z) by stretching and curving until force and moment
@@ -106,6 +119,7 @@ def unbounded_residual(
     locked = -material.E / (1 - material.nu) * peening.strain
     if peening.depth is None:
         return locked, jnp.abs(locked)
+    assert thickness is not None
     span = thickness / peening.sides
     if peening.sides == 2:
         depth = jnp.minimum(depth, thickness - depth)
@@ -116,7 +130,7 @@ def unbounded_residual(
     width, middle = span - start, (span + start) / 2
     slope = 12 * (force * middle - moment) / width**3 if peening.sides == 1 else 0.0
 
-    def total(z: Real, in_layer: Real) -> Real:
+    def total(z: Values, in_layer: Values) -> Values:
         balancing = (z > start) | (start == 0)
         return in_layer + jnp.where(balancing, slope * (z - middle) - force / width, 0.0)
 
@@ -131,7 +145,7 @@ def unbounded_residual(
     return total(depth, jnp.where(depth <= peening.depth, inside, 0.0)), peak
 
 
-def check_wall(peening: Peening | None, thickness: Real) -> None:
+def check_wall(peening: Peening | None, thickness: Scalar | None) -> None:
     """Refuse a peening and a wall that do not belong together."""
     if peening is None:
         return
@@ -151,7 +165,7 @@ def check_wall(peening: Peening | None, thickness: Real) -> None:
         )
 
 
-def _layer(peening: Peening, locked: Real) -> tuple[Real, Real, Real, Real]:
+def _layer(peening: Peening, locked: Scalar) -> tuple[Vector, Vector, Scalar, Scalar]:
     """Samples x and σ(x) of the layer before balance, then ∫σ dx and ∫σ x dx over it."""
     if peening.table is None:
         shape, x = SHAPES[peening.shape], np.linspace(0, 1, 97)

@@ -4,7 +4,13 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
-from jfatigue.core.numerics import Real, array_module, real, require
+from jfatigue.core.arrays import (
+    Numbers,
+    Scalar,
+    Values,
+    Vector,
+)
+from jfatigue.core.numerics import array_module, real, require
 
 
 class Section(eqx.Module):
@@ -14,24 +20,26 @@ class Section(eqx.Module):
     with `load.through(section)`.
     """
 
-    thickness: Real
-    depth: Real
-    factor: Real
+    thickness: Scalar
+    depth: Vector
+    factor: Vector
 
     @staticmethod
-    def uniform(thickness: Real) -> "Section":
+    def uniform(thickness: Numbers) -> "Section":
         """The same stress at every depth, as in a bar under axial load."""
         thickness = _length(thickness, "thickness")
         return Section(thickness, thickness * np.array([0.0, 1.0]), np.ones(2))
 
     @staticmethod
-    def bending(thickness: Real) -> "Section":
+    def bending(thickness: Numbers) -> "Section":
         """Stress that falls linearly, to the opposite sign on the far face."""
         thickness = _length(thickness, "thickness")
         return Section(thickness, thickness * np.array([0.0, 1.0]), np.array([1.0, -1.0]))
 
     @staticmethod
-    def notch(thickness: Real, radius: Real, kt: Real, *, bending: bool = False) -> "Section":
+    def notch(
+        thickness: Numbers, radius: Numbers, kt: Numbers, *, bending: bool = False
+    ) -> "Section":
         """The field below a notch root, where the stress is `kt` times the nominal stress.
 
         The excess over the nominal stress decays as it does beside a circular hole (Kirsch),
@@ -49,7 +57,7 @@ class Section(eqx.Module):
         return Section(thickness, depth, nominal * (1 + (kt - 1) * (x**2 + 3 * x**4) / 4) / kt)
 
     @staticmethod
-    def table(thickness: Real, depth: Real, stress: Real) -> "Section":
+    def table(thickness: Numbers, depth: Numbers, stress: Numbers) -> "Section":
         """Stress against depth, such as an FE line-out. Only its ratio to the first value counts.
 
         It is linear between rows, and stays at the last value beyond them.
@@ -61,12 +69,12 @@ class Section(eqx.Module):
         return Section(thickness, depth, stress / stress[0])
 
 
-def applied_factor(section: Section, depth: Real) -> Real:
+def applied_factor(section: Section, depth: Values) -> Values:
     """The applied stress at `depth` over that at the surface."""
     return jnp.interp(depth, section.depth, section.factor)
 
 
-def depth_table(depth: Real, values: Real) -> tuple[Real, Real]:
+def depth_table(depth: Numbers, values: Numbers) -> tuple[Vector, Vector]:
     """Check a table of values against depth."""
     depth, values = real(depth, "depth"), real(values, "stress")
     require(
@@ -78,7 +86,7 @@ def depth_table(depth: Real, values: Real) -> tuple[Real, Real]:
     return depth, values
 
 
-def _length(value: Real, name: str) -> Real:
+def _length(value: Scalar, name: str) -> Scalar:
     value = real(value, name)
     require(np.ndim(value) == 0 and value > 0, f"{name} must be one length above zero.")
     return value

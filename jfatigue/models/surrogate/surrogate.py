@@ -13,7 +13,15 @@ import jax.numpy as jnp
 import numpy as np
 
 import jfatigue
-from jfatigue.core.numerics import Real, safe_log
+from jfatigue.core.arrays import (
+    Matrix,
+    Scalar,
+    Tensor,
+    Tensors,
+    Values,
+    Vector,
+)
+from jfatigue.core.numerics import safe_log
 from jfatigue.mechanics.integrate.jump import Jump, overstress_spread
 from jfatigue.mechanics.integrate.routes import jump, limits
 from jfatigue.mechanics.laws import Laws
@@ -37,15 +45,15 @@ class Surrogate(Load):
         error: Relative errors in life at points that training did not see: "median", "p95", "max".
     """
 
-    _box: Real
+    _box: Matrix
     """(variable, low and high)."""
-    _excess: Real
+    _excess: Vector
     """The range of √ln(limit / σ_f), which takes the place of σ_f in the polynomial."""
-    _limit_table: Real
+    _limit_table: Matrix
     """k, and the limit of the unpeened load for it."""
-    _normal: Real
-    _coefficients: Real
-    _outline: Real
+    _normal: Vector
+    _coefficients: Matrix
+    _outline: Tensors
     """Points with the exact load's extremes, for warnings."""
     _powers: tuple[tuple[int, ...], ...] = eqx.field(static=True)
     _origin: str = eqx.field(static=True)
@@ -69,7 +77,7 @@ class Surrogate(Load):
             f"Error in life at unseen points: {errors}."
         )
 
-    def _extremes(self) -> Real:
+    def _extremes(self) -> Tensors:
         return self._outline * np.asarray(self.scale)[..., None, None]
 
     def _why_no_life(self) -> str:
@@ -84,14 +92,14 @@ class Surrogate(Load):
         )
 
 
-def reduced(material: Material, scale: Real, residual: Real) -> Real:
+def reduced(material: Material, scale: Values, residual: Values) -> Values:
     """The values of `VARIABLES`, along the last axis, for an in-plane residual stress."""
     m = material
     values = (m.sigma_f / scale, residual / scale, m.k, m.s, m.m, m.h, m.D_c, m.nu, m.C_y / m.E)
     return jnp.stack(jnp.broadcast_arrays(*values), axis=-1)
 
 
-def coordinates(box: Real, excess_range: Real, variables: Real, excess: Real) -> Real:
+def coordinates(box: Matrix, excess_range: Vector, variables: Values, excess: Values) -> Values:
     """The polynomial's arguments, each in (−1, 1)."""
     low, high = jnp.concatenate([excess_range[None], box[1:]]).T
     first = jnp.sqrt(jnp.maximum(excess, LEAST_EXCESS))
@@ -101,7 +109,7 @@ def coordinates(box: Real, excess_range: Real, variables: Real, excess: Real) ->
     )
 
 
-def basis(x: Real, powers: Any, xp: Any = jnp) -> Real:
+def basis(x: Values, powers: Any, xp: Any = jnp) -> Vector:
     """Products of Chebyshev polynomials, along the last axis."""
     terms = xp.ones((*x.shape[:-1], len(powers)))
     for axis, wanted in enumerate(np.transpose(powers)):
@@ -113,7 +121,9 @@ def basis(x: Real, powers: Any, xp: Any = jnp) -> Real:
     return terms
 
 
-def closed_forms(material: Material, scale: Real, ends: tuple[Real, Real], size: Real) -> Real:
+def closed_forms(
+    material: Material, scale: Scalar, ends: tuple[Scalar, Scalar], size: Scalar
+) -> Vector:
     """The known parts of ln threshold phase, ln damage phase, ln Δp and ln first slip.
 
     `ends` are the limits at D = 0 and D = D_c, and `size` is the order of the unscaled load.
@@ -129,8 +139,8 @@ def closed_forms(material: Material, scale: Real, ends: tuple[Real, Real], size:
 
 
 @limits.register
-def _limits(load: Surrogate, material: Material, residual: Real) -> tuple[Real, Real]:
-    def at(D: Real) -> Real:
+def _limits(load: Surrogate, material: Material, residual: Tensor) -> tuple[Scalar, Scalar]:
+    def at(D: Scalar) -> Scalar:
         laws = Laws.at(material, D)
         k = material.k * laws.pressure_gain
         unpeened = jnp.interp(k / laws.shear_gain, *load._limit_table)
@@ -140,7 +150,7 @@ def _limits(load: Surrogate, material: Material, residual: Real) -> tuple[Real, 
 
 
 @jump.register
-def _jump(load: Surrogate, material: Material, residual: Real) -> Jump:
+def _jump(load: Surrogate, material: Material, residual: Tensor) -> Jump:
     ends, stress = _limits(load, material, residual), trace(residual) / 2
     cracks, spread = overstress_spread(material, ends)
     variables = reduced(material, load.scale, stress)

@@ -10,11 +10,19 @@ import numpy as np
 from scipy.stats import qmc
 
 from jfatigue.core import progress
+from jfatigue.core.arrays import (
+    Matrix,
+    Numbers,
+    Scalar,
+    Tensor,
+    Values,
+    Vector,
+)
 from jfatigue.core.batch import map_batch
 from jfatigue.core.compiling import compiled
-from jfatigue.core.errors import InputError, warn
-from jfatigue.core.numerics import Real, real, require, safe_log
-from jfatigue.inference.coupons import fingerprint
+from jfatigue.core.errors import InputError
+from jfatigue.core.notices import warn
+from jfatigue.core.numerics import real, require, safe_log
 from jfatigue.mechanics.checks import check_load
 from jfatigue.mechanics.integrate.jump import Jump
 from jfatigue.mechanics.integrate.routes import jump, limits, normalised
@@ -22,6 +30,7 @@ from jfatigue.mechanics.laws import Laws
 from jfatigue.mechanics.life import footprint
 from jfatigue.mechanics.loads.counting import size
 from jfatigue.mechanics.loads.load import Load
+from jfatigue.mechanics.loads.summary import fingerprint
 from jfatigue.mechanics.material import (
     RANGES,
     Material,
@@ -52,7 +61,7 @@ def train_surrogate(
     load: Load,
     ranges: Mapping[str, tuple[float, float]],
     *,
-    normal: Real = (0.0, 0.0, 1.0),
+    normal: Numbers = (0.0, 0.0, 1.0),
     tolerance: float = 0.01,
     seed: int = 0,
 ) -> Surrogate:
@@ -91,7 +100,7 @@ def accuracy_warnings(surrogate: Surrogate, tolerance: float = 0.01) -> list[str
 
 
 def train(
-    load: Load, spans: Mapping[str, Any], normal: Real, tolerance: float, seed: int
+    load: Load, spans: Mapping[str, Any], normal: Vector, tolerance: float, seed: int
 ) -> Surrogate:
     """Train over the (low, high) of every parameter, of "strain" and of "load_scale"."""
     check_load(load)
@@ -167,30 +176,32 @@ def _most_pressure(box: np.ndarray) -> float:
     return max(float(laws.pressure_gain / laws.shear_gain), 1.0) * 1.001
 
 
-def _material(variables: Real, unit: Real) -> Material:
+def _material(variables: Vector, unit: Scalar) -> Material:
     """A material with these `VARIABLES`, and ordinary values for what factors out."""
     values = dict(zip(VARIABLES, variables, strict=True))
     rest = {"E": 200 * unit, "S": unit, "p_D": 1.0, "sigma_u": 2 * unit, "sigma_y": 2 * unit}
     return unchecked(values | rest | {"C_y": values["hardening"] * 200 * unit})
 
 
-def _inputs(variables: Real, load: Load, normal: Real, unit: Real) -> tuple[Any, Material, Real]:
+def _inputs(
+    variables: Vector, load: Load, normal: Vector, unit: Scalar
+) -> tuple[Any, Material, Tensor]:
     return normalised(_material(variables, unit), load, variables[1] * in_plane(normal))
 
 
-def _unpeened_limit(k: Real, shared: tuple[Load, float]) -> Real:
+def _unpeened_limit(k: Scalar, shared: tuple[Load, float]) -> Scalar:
     variables = jnp.array([1.0, 0, k, 1, 0, 1, 0.3, 0.3, 0])
     return limits(*_inputs(variables, shared[0], np.eye(3)[2], shared[1]))[0] * 2 * shared[1]
 
 
-def _limit(blank: Surrogate, unit: float, variables: Real) -> Real:
-    def one(row: Real) -> Real:
+def _limit(blank: Surrogate, unit: float, variables: Matrix) -> Vector:
+    def one(row: Vector) -> Scalar:
         return jnp.minimum(*limits(*_inputs(row, blank, blank._normal, unit))) * 2 * unit
 
     return jax.vmap(one)(variables)
 
 
-def _exact(variables: Real, shared: tuple[Load, Surrogate, float]) -> tuple[Real, Real]:
+def _exact(variables: Vector, shared: tuple[Load, Surrogate, float]) -> tuple[Vector, Vector]:
     """What the polynomials must fit, and the two phases, by which the result is checked."""
     load, blank, unit = shared
     parts = jump(*_inputs(variables, load, blank._normal, unit))
@@ -202,15 +213,15 @@ def _exact(variables: Real, shared: tuple[Load, Surrogate, float]) -> tuple[Real
     return whole - known, _phases(parts)
 
 
-def _emulated(variables: Real, shared: tuple[Surrogate, float]) -> Real:
+def _emulated(variables: Values, shared: tuple[Surrogate, float]) -> Values:
     return _phases(jump(*_inputs(variables, shared[0], shared[0]._normal, shared[1])))
 
 
-def _phases(parts: Jump) -> Real:
+def _phases(parts: Jump) -> Vector:
     return jnp.where(parts.cracks, jnp.stack([parts.log_threshold, parts.log_damage]), jnp.inf)
 
 
-def _design(blank: Surrogate, unit: float, rng: np.random.Generator) -> tuple[np.ndarray, Real]:
+def _design(blank: Surrogate, unit: float, rng: np.random.Generator) -> tuple[np.ndarray, Vector]:
     """Points that crack, crowded towards the edges as Chebyshev nodes are, and their excess."""
     low, high = blank._box.T
     shares = np.sin(np.pi / 2 * qmc.Sobol(9, seed=rng).random(2 * MAX_LIVES)) ** 2

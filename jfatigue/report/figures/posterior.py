@@ -7,14 +7,14 @@ import numpy as np
 from scipy.stats import binom
 
 from jfatigue.core.display import number, percent
-from jfatigue.core.numerics import require
+from jfatigue.core.numerics import log_cycles, require
 from jfatigue.inference.coupons import Coupons, check_coupons
 from jfatigue.mechanics.loads.load import Cycle, Load
 from jfatigue.mechanics.material import STRESSES, check_names
-from jfatigue.models.model import TwoScale, with_fixed
+from jfatigue.models.treatments import Treatment
 from jfatigue.prediction.curves import limit_factors, share_below
-from jfatigue.prediction.posterior import Posterior, log_cycles
-from jfatigue.prediction.predictive import LOG_LIFE_RANGE, Treatment
+from jfatigue.prediction.posterior import Posterior, fitted
+from jfatigue.prediction.predictive import LOG_LIFE_RANGE, life_quantile
 from jfatigue.prediction.series import Series, curve_series, series_at
 from jfatigue.report.figures.sn import FIGURE_DRAWS
 from jfatigue.report.figures.style import (
@@ -73,13 +73,13 @@ def plot_parameters(
         _draw_marginal(panel, posterior, name)
     for panel in panels[len(chosen) :] if ax is None else ():
         panel.set_visible(False)
-    with_prior = [name in posterior._record["priors"] for name in chosen]
+    with_prior = [name in fitted(posterior).record["priors"] for name in chosen]
     panels[int(np.argmax(with_prior))].legend(loc="upper left", ncols=2, columnspacing=0.8)
     return made
 
 
 def _draw_marginal(ax: Any, posterior: Posterior, name: str) -> None:
-    x, prior = posterior.samples[name], posterior._record["priors"].get(name)
+    x, prior = posterior.samples[name], fitted(posterior).record["priors"].get(name)
     low, high = np.quantile(x, [0.002, 0.998])
     logarithmic = low > 0 and high > 30 * low
     forth, back = (np.log10, lambda t: 10**t) if logarithmic else (np.asarray, np.asarray)
@@ -115,13 +115,13 @@ def life_curve(
     require(isinstance(load, Load), "This figure needs the option load=, such as Load.uniaxial().")
     assert load is not None
     require(np.ndim(load._extremes()) == 2, "Give one load here, not a batch of them.")
-    draws = posterior._prepare(load, peening)
-    draws = draws.thinned(2 * FIGURE_DRAWS if draws.has("limit_scatter") else 4096)
+    draws = fitted(posterior).prepare(load, peening)
+    draws = draws.thinned(2 * FIGURE_DRAWS if draws.random_limit else 4096)
     specimens = draws.specimens(load, peening)
     ever = float(np.exp(specimens.ask("failure", LOG_LIFE_RANGE[1])).mean())
-    ends = specimens.quantile(max(ever, 1e-9) * np.array([0.001, 0.9, 0.999]))
+    ends = life_quantile(specimens, max(ever, 1e-9) * np.array([0.001, 0.9, 0.999]))
     if not np.isfinite(ends[0]):
-        ends = posterior._tested.cycles.max() * np.array([1e-2, 1.0, 1e2])
+        ends = fitted(posterior).tested.cycles.max() * np.array([1e-2, 1.0, 1e2])
     low, most, high = np.log(np.clip(ends, 1e-3, 1e19))
     y = np.linspace(low - 0.2, min(high, 2 * most - low) + 0.2, 120)
     return y, np.exp(specimens.ask("failure", y)).mean(axis=0), max(1 - ever, 0.0)
@@ -177,27 +177,27 @@ def plot_life(
 
 def limit_amplitudes(posterior: Posterior, series: Series) -> np.ndarray:
     """The unpeened fatigue limit of one random specimen of each draw, as an amplitude."""
-    draws, top = posterior._draws, posterior._tested.loads.amplitude.max()
+    draws, top = fitted(posterior).draws, fitted(posterior).tested.loads.amplitude.max()
     require(
-        isinstance(draws.model, TwoScale) or draws.model._limit is not None,
+        draws.model.has_material or draws.model.limit_name is not None,
         f"The {draws.model.name} model has no fatigue limit.",
     )
-    if not draws.has("limit_scatter"):
-        draws = draws._replace(model=with_fixed(draws.model, {"limit_scatter": 1e-6}))
+    if not draws.random_limit:
+        draws = draws._replace(model=draws.model.with_fixed({"limit_scatter": 1e-6}))
     factors = np.asarray(limit_factors(draws, series.load(top), np.random.default_rng(0)), float)
     return top * np.where(factors > 1e4, np.inf, factors)
 
 
 def unpeened_series(posterior: Posterior) -> list[Series]:
     """One unpeened series for each tested stress ratio."""
-    groups = curve_series(posterior._tested)
+    groups = curve_series(fitted(posterior).tested)
     return list({round(s.slope, 2): s._replace(treatment="") for s in groups}.values())
 
 
 @styled
 def plot_limit(posterior: Posterior, ax: Any = None, *, R: float | None = None) -> Any:
     """The distribution function of the unpeened fatigue limit, at each tested ratio or at `R`."""
-    groups = unpeened_series(posterior) if R is None else [series_at(posterior._tested, R)]
+    groups = unpeened_series(posterior) if R is None else [series_at(fitted(posterior).tested, R)]
     limits = [limit_amplitudes(posterior, series) for series in groups]
     ax, shares = axes(ax), np.linspace(0.005, 0.995, 199)
     for i, (series, limit) in enumerate(zip(groups, limits, strict=True)):
@@ -217,7 +217,7 @@ def plot_check(posterior: Posterior, ax: Any = None, *, coupons: Coupons | None 
     check_coupons(coupons)
     units = {posterior.unit, coupons.unit} - {None}
     require(len(units) < 2, f"The posterior is in {posterior.unit}, the tests in {coupons.unit}.")
-    below = share_below(posterior._draws.thinned(FIGURE_DRAWS), coupons)
+    below = share_below(fitted(posterior).draws.thinned(FIGURE_DRAWS), coupons)
     order, n = np.lexsort((coupons.runout, below)), len(coupons)
     below, stopped = below[order], coupons.runout[order]
     observed = 1 - np.cumprod(1 - ~stopped / (n - np.arange(n)))
@@ -235,7 +235,7 @@ def plot_check(posterior: Posterior, ax: Any = None, *, coupons: Coupons | None 
 
 
 def _own_coupons(posterior: Posterior) -> Coupons:
-    tested = posterior._tested
+    tested = fitted(posterior).tested
     require(
         tested.loads.uniaxial,
         "A posterior keeps only the outline of loads that are not uniaxial: give coupons=.",

@@ -5,11 +5,15 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
+from jfatigue.core.arrays import (
+    Flags,
+    Scalar,
+    Vector,
+)
 from jfatigue.core.display import percent
-from jfatigue.core.numerics import Real, real, require
-from jfatigue.models.model import TwoScale
+from jfatigue.core.numerics import probability, real, require
 from jfatigue.prediction.curves import sn_table
-from jfatigue.prediction.posterior import Posterior, probability
+from jfatigue.prediction.posterior import Posterior, fitted
 from jfatigue.prediction.series import (
     Series,
     amplitudes,
@@ -55,7 +59,7 @@ def plot_sn(
     level: float | None = None,
 ) -> Any:
     """Curves for each tested ratio and treatment, or for those given, with the tests."""
-    tested, random_limit = posterior._tested, posterior._draws.has("limit_scatter")
+    tested, random_limit = fitted(posterior).tested, fitted(posterior).draws.random_limit
     groups = _chosen_series(posterior, R, treatment)
     level = float(probability(level or (0.9 if random_limit else 0.95), "level"))
     ax = axes(ax)
@@ -76,7 +80,7 @@ def plot_sn(
 
 
 def _chosen_series(posterior: Posterior, R: float | None, treatment: str | None) -> list[Series]:
-    tested = posterior._tested
+    tested = fitted(posterior).tested
     known = sorted(set(tested.treatment))
     require(treatment in (None, *known), f"No treatment {treatment!r} was tested: {known}.")
     if R is not None:
@@ -112,7 +116,7 @@ def _draw_tests(ax: Any, tested: Tested, groups: list[Series], unit: str | None)
 
 
 def _draw_points(
-    ax: Any, tested: Tested, stress: Real, which: Real, colour: str, marker: str, label: str
+    ax: Any, tested: Tested, stress: Vector, which: Flags, colour: str, marker: str, label: str
 ) -> None:
     cracked, stopped = which & ~tested.runout, which & tested.runout
     look = {"color": colour, "ls": "", "zorder": 3}
@@ -127,7 +131,7 @@ def _draw_strengths(
     ax: Any, posterior: Posterior, series: Series, level: float, colour: str, factor: float
 ) -> None:
     """Strength against life, which stays finite where lives do not."""
-    tested, draws = posterior._tested, posterior._draws.thinned(FIGURE_DRAWS)
+    tested, draws = fitted(posterior).tested, fitted(posterior).draws.thinned(FIGURE_DRAWS)
     own = tested.cycles[series.tests] if series.tests.any() else tested.cycles
     cycles = np.geomspace(own.min() / 2, tested.cycles.max() * 3, POINTS)
     q = np.array([[(1 - level) / 2], [0.5], [(1 + level) / 2]])
@@ -142,7 +146,7 @@ def _draw_bands(
     ax: Any, posterior: Posterior, series: Series, level: float, colour: str, factor: float
 ) -> None:
     """The paper's diagram: mean and median life, with both kinds of band."""
-    tested, draws = posterior._tested, posterior._draws.thinned(BAND_DRAWS)
+    tested, draws = fitted(posterior).tested, fitted(posterior).draws.thinned(BAND_DRAWS)
     known = tested.loads.amplitude[tested.loads.amplitude > 0]
     amplitude = np.geomspace(0.8 * known.min(), 1.1 * known.max(), POINTS)
     table = sn_table(draws, series.load(1.0).scaled(amplitude), series.peening(draws), level)
@@ -171,10 +175,10 @@ def _three_lives(tested: Tested) -> np.ndarray:
 
 @styled
 def plot_haigh(
-    posterior: Posterior, ax: Any = None, *, cycles: Real = None, reliability: float = 0.5
+    posterior: Posterior, ax: Any = None, *, cycles: Scalar | None = None, reliability: float = 0.5
 ) -> Any:
     """Amplitude against mean stress, unpeened, at constant lives. Untested ratios are dotted."""
-    tested, draws = posterior._tested, posterior._draws.thinned(FIGURE_DRAWS)
+    tested, draws = fitted(posterior).tested, fitted(posterior).draws.thinned(FIGURE_DRAWS)
     lives = np.atleast_1d(_three_lives(tested) if cycles is None else real(cycles, "cycles"))
     require(lives > 0, "cycles must be above zero.")
     known = np.arctan2(tested.loads.mean, tested.loads.amplitude)[tested.loads.amplitude > 0]
@@ -191,7 +195,7 @@ def plot_haigh(
         ax.plot(mean[inside], amplitude[inside], label=label, **look)
     ax.plot([], [], ":", color=GREY, label="Stress ratio not tested")
     ax.set_ylim(0, 1.2 * np.nanmax(np.append(curves, tested.loads.amplitude.min())))
-    if isinstance(draws.model, TwoScale):
+    if draws.model.has_material:
         limits, top = ax.get_xlim(), float(np.median(draws.value("sigma_y")))
         ax.plot([-top, 0, top], [0, top, 0], "--", color=GREY, lw=1, label="Yield")
         ax.set_xlim(limits)

@@ -1,0 +1,45 @@
+"""The options for reading a table of tests."""
+
+from typing import Any
+
+from jfatigue.cli.options import OptionGroup, column_roles, grouped
+
+_OPTIONS: dict[str, tuple[Any, str, str]] = {
+    "R": (float, "R", "Stress ratio of every test, if no column has it."),
+    "mean": (float, "STRESS", "Mean stress of every test, in place of R."),
+    "stress": (str, "KIND", "max, amplitude or range, if the heading does not say."),
+    "unit": (str, "UNIT", "The table's stress unit, if no heading says."),
+    "column": (
+        list[str],
+        "ROLE=NAME",
+        "Give a column (name, number from 1, or none) a role: stress, max, min, amplitude, range, "
+        "mean, R, shear_amplitude, shear_mean, phase, cycles, runout or label. Repeatable.",
+    ),
+    "sheet": (str, "NAME", "The workbook's sheet, by name or number from 1."),
+    "where": (
+        list[str],
+        "COLUMN=VALUE",
+        "Keep the rows with this value. Repeat a column to allow several values.",
+    ),
+    "rows": (str, "LINES", "The file's own line numbers to read, such as 2-20,25."),
+    "runout_flag": (list[str], "VALUE", "The value that marks a run-out. Repeatable."),
+    "runout_limit": (str, "CYCLES", "Cycles at which tests were stopped, or none if all failed."),
+    "cycles_scale": (float, "FACTOR", "How many cycles 1 stands for, such as 1000."),
+    "treatment": (str, "COLUMN", "The column that names each specimen's surface treatment."),
+    "decimal": (str, "MARK", "The decimal mark, a point or a comma."),
+    "encoding": (str, "NAME", "The encoding of a text file, such as cp1252."),
+}
+
+
+def _arguments(given: dict[str, Any]) -> dict[str, Any]:
+    if "column" in given:
+        roles = column_roles(given.pop("column"))
+        given["columns"] = {
+            role: None if name.lower() in ("", "none") else name for role, name in roles.items()
+        }
+    if "where" in given:
+        given["where"] = grouped("where", "COLUMN=VALUE", given["where"])
+    return given
+
+
+with_table_options = OptionGroup("table_options", "Reading the table", _OPTIONS, _arguments)
