@@ -53,14 +53,14 @@ def require(holds: Flags, message: str) -> None:
         raise InputError(message)
 
 
-def probability(value: Scalar, name: str) -> Scalar:
+def probability(value: Numbers, name: str) -> Values:
     """Check a probability."""
     value = real(value, name)
     require((value > 0) & (value < 1), f"{name} must be between 0 and 1: give 85 % as 0.85.")
     return value
 
 
-def log_cycles(cycles: Scalar) -> Scalar:
+def log_cycles(cycles: Numbers) -> Values:
     """Check a life, and take its logarithm."""
     cycles = real(cycles, "cycles")
     require(cycles > 0, "cycles must be above zero.")
