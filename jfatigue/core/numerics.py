@@ -10,6 +10,7 @@ import numpy as np
 
 from jfatigue.core.arrays import (
     Flags,
+    Numbers,
     Scalar,
     Values,
 )
