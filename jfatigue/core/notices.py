@@ -61,7 +61,7 @@ def reworded(notice: Notice, text: str) -> Notice:
     return Notice(text, notice.code, notice.severity)
 
 
-def ranked(notices: Iterable[Notice]) -> tuple[Notice, ...]:
+def ranked(notices: Iterable[str]) -> tuple[Notice, ...]:
     """One notice for each cause, the gravest first. It joins the distinct texts of that cause."""
     by_code: dict[str, list[Notice]] = {}
     for notice in notices:
@@ -74,7 +74,7 @@ def ranked(notices: Iterable[Notice]) -> tuple[Notice, ...]:
     return tuple(sorted(merged, key=lambda notice: SEVERITIES.index(notice.severity)))
 
 
-def warn(*notices: Notice) -> tuple[Notice, ...]:
+def warn(*notices: str) -> tuple[Notice, ...]:
     """Raise the `ranked` notices at the caller's own line, and return them for a result to keep."""
     shown = ranked(notices)
     package = os.path.dirname(os.path.dirname(__file__)) + os.sep
