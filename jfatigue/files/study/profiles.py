@@ -9,7 +9,7 @@ import numpy as np
 from jfatigue.core.errors import InputError
 from jfatigue.core.units import length_factor, length_unit, stress_factor
 from jfatigue.files.tables import Column, Table, read_table
-from jfatigue.files.tables.stresses import column_unit
+from jfatigue.files.tables.headings import column_unit
 
 
 def read_profile(

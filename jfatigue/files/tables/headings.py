@@ -8,7 +8,7 @@ import re
 
 from jfatigue.core.units import known_stress_unit
 from jfatigue.files.tables.cells import fold
-from jfatigue.files.tables.table import Column
+from jfatigue.files.tables.table import Column, Table
 
 _GREEK = {"σ": " sigma ", "τ": " tau ", "δ": " delta ", "∆": " delta ", "φ": " phi ", "°": " deg "}
 _UNIT = re.compile(r"(?<![a-z])[a-z]+(?: ?/ ?[a-z]+ ?(?:\^|\*\*)?2| ?mm\^?-2)?(?![a-z])", re.I)
@@ -46,12 +46,26 @@ _LABEL = {"specimen", "sample", "coupon", "id", "label", "probe", "specimenid", 
 _RUNOUT = re.compile(r"run ?outs?|ro|(right )?censored|suspended|survived|durchla?e?ufer|unbroken")
 _FAILED = re.compile(r"fail(ed|ure|ures)?|broken?|fractured?|ruptured?|bruch|gebrochen|uncensored")
 _FLAG_FILLER = {"is", "flag", "indicator", "parameter", "did", "has", "y", "n", "yes", "specimen"}
+_FORCES = {"n", "kn", "lbf", "lb", "kip", "kips", "kgf", "nm", "%", "strain", "mm", "bar", "log"}
 _STATUS = {"status", "event", "censor", "censoring", "cens", "outcome", "result", "ergebnis"}
 
 
 def stress_units(text: str) -> set[str]:
     """The stress units named in a heading."""
     return {unit for part in _UNIT.findall(text) if (unit := known_stress_unit(part))}
+
+
+def column_unit(table: Table, column: Column, strict: bool = True) -> str | None:
+    """The stress unit in a heading, if any; if `strict`, a force or a strain is refused."""
+    units = stress_units(full_heading(column))
+    if len(units) > 1:
+        table.refuse(f"{column} names the units {' and '.join(sorted(units))}. Keep one.")
+    if strict and not units and (other := _FORCES & set(words(column.heading))):
+        table.refuse(
+            f"{column} is in {other.pop()!r}, which is not a stress unit. Convert it to stress, "
+            "or choose another column."
+        )
+    return next(iter(units), None)
 
 
 def words(text: str) -> list[str]:

@@ -6,10 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from jfatigue.core.notices import warn
-from jfatigue.files.tables.cells import column_option, option
-from jfatigue.files.tables.headings import words
-from jfatigue.files.tables.roles import Roles
-from jfatigue.files.tables.stresses import (
+from jfatigue.files.coupons.roles import Roles
+from jfatigue.files.coupons.stresses import (
     SIZES,
     Array,
     Quantity,
@@ -19,6 +17,8 @@ from jfatigue.files.tables.stresses import (
     stress_columns,
     table_unit,
 )
+from jfatigue.files.tables.cells import column_option, option
+from jfatigue.files.tables.headings import words
 from jfatigue.files.tables.table import Column, Table
 
 

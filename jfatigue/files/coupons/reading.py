@@ -8,15 +8,15 @@ from numpy.typing import NDArray
 
 from jfatigue.core.notices import warn
 from jfatigue.core.units import stress_unit
+from jfatigue.files.coupons.lives import read_lives
+from jfatigue.files.coupons.loading import read_loading
+from jfatigue.files.coupons.roles import Roles, assign_roles
+from jfatigue.files.coupons.runouts import read_runouts
 from jfatigue.files.tables import Source, Table, read_table
 from jfatigue.files.tables import options as checked
 from jfatigue.files.tables.cells import fold
 from jfatigue.files.tables.headings import full_heading, role_of, words
-from jfatigue.files.tables.lives import read_lives
-from jfatigue.files.tables.loading import read_loading
 from jfatigue.files.tables.options import TableOptions
-from jfatigue.files.tables.roles import Roles, assign_roles
-from jfatigue.files.tables.runouts import read_runouts
 
 if TYPE_CHECKING:
     from jfatigue.inference.coupons import Coupons

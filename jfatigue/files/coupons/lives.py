@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jfatigue.core.notices import warn
+from jfatigue.files.coupons.flags import RUNOUT, token, word_verdict
+from jfatigue.files.coupons.roles import Roles
 from jfatigue.files.tables.cells import Cell, column_option, option
-from jfatigue.files.tables.flags import RUNOUT, token, word_verdict
 from jfatigue.files.tables.headings import cycles_scale, full_heading, words
-from jfatigue.files.tables.roles import Roles
 from jfatigue.files.tables.table import Column, Table
 
 _BOUND = re.compile(r"(?:>=?|≥) ?(.+)|(.*\d) ?(?:\+|→|->)")

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from jfatigue.core.notices import warn
 from jfatigue.core.units import known_stress_unit, stress_factor
+from jfatigue.files.coupons.roles import Roles
 from jfatigue.files.tables.cells import column_option, option, show
-from jfatigue.files.tables.headings import full_heading, role_of, stress_units, words
-from jfatigue.files.tables.roles import Roles
+from jfatigue.files.tables.headings import column_unit, full_heading, role_of, stress_units, words
 from jfatigue.files.tables.table import Column, Table
 
 Array = NDArray[np.float64]
@@ -21,7 +21,6 @@ _WEIGHTS = {"max": (1, 1), "min": (-1, 1), "amplitude": (1, 0), "range": (2, 0),
 _ORDER = ("R", "max", "amplitude", "range", "mean", "min")
 _TOLERANCE = 0.015
 """How far redundant columns may differ by rounding, relative to the largest stress of a cycle."""
-_FORCES = {"n", "kn", "lbf", "lb", "kip", "kips", "kgf", "nm", "%", "strain", "mm", "bar", "log"}
 
 
 @dataclass(frozen=True)
@@ -109,19 +108,6 @@ def table_unit(table: Table, columns: list[Column], given: str | None) -> str | 
             "file's unit and converts nothing: leave it out, or correct the heading."
         )
     return given or next(iter(named), None)
-
-
-def column_unit(table: Table, column: Column, strict: bool = True) -> str | None:
-    """The stress unit in a heading, if any; if `strict`, a force or a strain is refused."""
-    units = stress_units(full_heading(column))
-    if len(units) > 1:
-        table.refuse(f"{column} names the units {' and '.join(sorted(units))}. Keep one.")
-    if strict and not units and (other := _FORCES & set(words(column.heading))):
-        table.refuse(
-            f"{column} is in {other.pop()!r}, which is not a stress unit. Convert it to stress, "
-            "or choose another column."
-        )
-    return next(iter(units), None)
 
 
 def read_stress(table: Table, column: Column, unit: str | None, gaps: bool = False) -> Array:

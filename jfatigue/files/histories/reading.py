@@ -13,15 +13,14 @@ from numpy.typing import NDArray
 from jfatigue.core.errors import InputError
 from jfatigue.core.notices import warn
 from jfatigue.core.units import stress_factor
+from jfatigue.files.histories.arrays import SUFFIXES, read_array
+from jfatigue.files.histories.channels import COMPONENTS, SKIP, TIME, channel_of, stated_channels
+from jfatigue.files.histories.series import Series
 from jfatigue.files.tables import Column, Table
-from jfatigue.files.tables.arrays import SUFFIXES, read_array
 from jfatigue.files.tables.cells import MAX_COLUMNS, option
-from jfatigue.files.tables.channels import COMPONENTS, SKIP, TIME, channel_of, stated_channels
-from jfatigue.files.tables.headings import stress_units
+from jfatigue.files.tables.headings import column_unit, stress_units
 from jfatigue.files.tables.numbers import is_number
 from jfatigue.files.tables.selection import as_list
-from jfatigue.files.tables.series import Series
-from jfatigue.files.tables.stresses import column_unit
 
 if TYPE_CHECKING:
     from jfatigue.mechanics.loads.load import Load

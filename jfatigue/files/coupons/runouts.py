@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jfatigue.core.notices import warn
-from jfatigue.files.tables import flags
+from jfatigue.files.coupons import flags
+from jfatigue.files.coupons.flags import FAILED, RUNOUT, UNSAID, Verdicts
+from jfatigue.files.coupons.roles import Roles
 from jfatigue.files.tables.cells import column_option, option
-from jfatigue.files.tables.flags import FAILED, RUNOUT, UNSAID, Verdicts
 from jfatigue.files.tables.headings import flag_direction, full_heading
-from jfatigue.files.tables.roles import Roles
 from jfatigue.files.tables.selection import as_list, matches
 from jfatigue.files.tables.table import Column, Table
 
