@@ -9,6 +9,7 @@ import warnings
 from pathlib import Path
 from typing import Annotated
 
+import platformdirs
 import typer
 
 from jfatigue._version import __version__
@@ -41,20 +42,12 @@ def _root(
         _keep_compilations()
 
 
-def _cache_folder() -> Path:
-    if os.environ.get("XDG_CACHE_HOME"):
-        return Path(os.environ["XDG_CACHE_HOME"], "jfatigue")
-    if os.name == "nt" and os.environ.get("LOCALAPPDATA"):
-        return Path(os.environ["LOCALAPPDATA"], "jfatigue", "Cache")
-    return Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache") / "jfatigue"
-
-
 def _keep_compilations() -> None:
     """Turn on JAX's persistent cache, by the variables that JAX reads when it is imported."""
     folder = os.environ.get("JAX_COMPILATION_CACHE_DIR", "")
     try:
         if "://" not in folder:
-            folder = folder or str(_cache_folder())
+            folder = folder or platformdirs.user_cache_dir("jfatigue", appauthor=False)
             Path(folder).mkdir(mode=0o700, parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
     except (OSError, RuntimeError):

@@ -1,6 +1,7 @@
 """Compilation of calls from the host, with as much optimisation as the work repays."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from typing import Any, TypeVar
 
@@ -19,10 +20,10 @@ def compiled(function: Callable[..., T], light: bool = False) -> Callable[..., T
     a few times slower. Under a JAX transformation that choice is the caller's.
     """
     full = jax.jit(function)
-    hasty = cache(lambda: jax.jit(function, compiler_options=hasty_options()))
+    unoptimised = cache(lambda: jax.jit(function, compiler_options=hasty_options()))
 
     def call(*args: Any) -> T:
-        chosen = hasty() if light and not (is_traced(args) or _staging()) else full
+        chosen = unoptimised() if light and not (is_traced(args) or _staging()) else full
         return chosen(*fresh(args))
 
     return call
@@ -33,28 +34,30 @@ def _staging() -> bool:
     return is_traced(jax.device_put(0))
 
 
+@cache
 def batch_options() -> dict[str, Any]:
     """For chunks that already have a core each, which XLA would only slow by splitting them again.
 
     It also keeps to 256-bit vectors unless asked, even where the processor has wider ones.
     """
-    if jax.default_backend() != "cpu":
-        return {}
-    return {
-        "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
-        "xla_cpu_prefer_vector_width": 512,
-    }
+    return known_options(
+        xla_disable_hlo_passes="cpu-parallel-task-assigner", xla_cpu_prefer_vector_width=512
+    )
 
 
 @cache
 def hasty_options() -> dict[str, Any]:
-    """The options that shorten compilation most, of those that this XLA knows."""
+    """The options that shorten compilation most."""
+    return known_options(xla_backend_optimization_level=0, xla_cpu_use_fusion_emitters=False)
+
+
+def known_options(**options: Any) -> dict[str, Any]:
+    """Those of the CPU compiler's options that this XLA accepts. They change between releases."""
     if jax.default_backend() != "cpu":
         return {}
-    options = {"xla_backend_optimization_level": 0}
-    older = options | {"xla_cpu_use_fusion_emitters": False}
-    try:
-        jax.jit(lambda: (), compiler_options=older).lower().compile()
-    except jax.errors.JaxRuntimeError:
-        return options
-    return older
+    known = {}
+    for name, value in options.items():
+        with suppress(jax.errors.JaxRuntimeError):
+            jax.jit(lambda: (), compiler_options={name: value}).lower().compile()
+            known[name] = value
+    return known

@@ -36,7 +36,7 @@ def save_part(
         "reliability": result.reliability and result.reliability._asdict(),
         "warnings": result.warnings,
     }
-    with atomic_directory(directory) as folder:
+    with atomic_directory(directory, "part") as folder:
         write_vtu(folder / "part.vtu", result.mesh, fields)
         result.to_frame().to_csv(folder / "hot_spots.csv", float_format="%.6g")
         (folder / "summary.json").write_text(json.dumps(summary, indent=1), encoding="utf-8")

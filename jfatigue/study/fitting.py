@@ -10,9 +10,8 @@ from jfatigue.calibration.fit import MODELS, compare, fit
 from jfatigue.core.errors import InputError
 from jfatigue.core.notices import gathering
 from jfatigue.core.numerics import probability, require
-from jfatigue.files.atomic import atomic_directory
+from jfatigue.files.atomic import atomic_directory, digest
 from jfatigue.files.coupons import read_coupon_table, table_coupons
-from jfatigue.files.study.reading import digest
 from jfatigue.inference.coupons import Coupons
 from jfatigue.mechanics.loads.load import Cycle
 from jfatigue.prediction.allowables import bases
@@ -53,7 +52,7 @@ def run_fit(path: Path, out: Path, options: FitOptions, table_options: Mapping[s
         table = read_coupon_table(path, **table_options)
     coupons = table_coupons(table, 1.0, table.unit)
     _check(options, coupons)
-    with atomic_directory(out) as folder:
+    with atomic_directory(out, "fit", ["report.html"], [path]) as folder:
         with gathering():
             posterior = options.fitter(options.model)(coupons)
         chapters = [allowables_chapter(posterior, bases(options.reliability, options.confidence))]

@@ -7,6 +7,7 @@ from typing import Any
 
 from jfatigue.calibration.calibrate import versions
 from jfatigue.core.notices import warn
+from jfatigue.files.stored.notices import notice_record
 from jfatigue.files.stored.results import write_results
 from jfatigue.prediction.posterior import Posterior
 from jfatigue.report.document import Chapter, Report
@@ -23,7 +24,7 @@ def make_report(
 
 def write_folder(folder: Path, report: Report, posterior: Posterior | None) -> None:
     """Write results.json, posterior.nc, figures/ and report.html."""
-    notes = [{"stage": c.key, "message": message} for message, c in report.warnings.items()]
+    notes = [{"stage": c.key, **notice_record(message)} for message, c in report.warnings.items()]
     results = {"title": report.title, "decision": report.decision, "warnings": notes}
     stages = {chapter.key: chapter.data for chapter in report.chapters}
     write_results(folder / "results.json", {**results, **stages, **report.record})

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from jfatigue.core.notices import gathering
-from jfatigue.files.atomic import atomic_directory
+from jfatigue.files.atomic import atomic_directory, digest, is_among
 from jfatigue.files.stored.results import load_results
 from jfatigue.files.study.reading import StudyFile, read_study
 from jfatigue.prediction.posterior import Posterior
@@ -33,12 +33,13 @@ def run(file: StudyFile, out: Path) -> Report:
     with gathering() as early:
         plan = make_plan(file)
     study = file.study
-    with atomic_directory(out) as folder:
+    read = [file.path, *file.files.values()]
+    with atomic_directory(out, "run", ["report.html"], read) as folder:
         chapters, posterior = _chapters(plan)
         chapters[-1].warnings += early
-        inputs = {"files": file.files, "study": file.text}
+        inputs = {"files": {k: digest(v) for k, v in file.files.items()}, "study": file.text}
         report = make_report(study.title, chapters, study.seed, dict(study.units), inputs)
-        write_folder(folder, report, posterior)
+        write_folder(folder, report, None if is_among(out / "posterior.nc", read) else posterior)
     raise_warnings(report)
     return report
 

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from jfatigue.core.errors import InputError
+from jfatigue.files.stored.notices import notice_record
 
-FORMAT, VERSION = "jfatigue-results", 1
+FORMAT, VERSION = "jfatigue-results", 2
 MAX_BYTES = 200_000_000
 _INFINITE = {"inf": math.inf, "-inf": -math.inf}
 _TEXTS = {"inputs", "title", "label", "treatment", "load"}
@@ -26,7 +27,21 @@ def write_results(path: Path, results: Mapping[str, Any]) -> None:
 
 
 def load_results(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """Open a `results.json`, or the one in a folder. An infinite life is `math.inf` again."""
+    """Open the results of a command, of this release or of any earlier one.
+
+    Args:
+        path: A `results.json` or `part-results.json`, or the folder that holds the former.
+
+    Returns:
+        The file's keys and values, with `math.inf` for an infinite life. Each warning has a `code`
+        and a `severity`. Those of a file of version 1 are "unclassified" and "caution".
+
+    Example:
+        ```python
+        results = jf.load_results("results")
+        grave = [each for each in results["warnings"] if each["severity"] == "critical"]
+        ```
+    """
     file = Path(path).expanduser()
     file = file / "results.json" if file.is_dir() else file
     try:
@@ -39,11 +54,13 @@ def load_results(path: str | os.PathLike[str]) -> dict[str, Any]:
         found = None
     if not isinstance(found, dict) or found.get("format") != FORMAT:
         raise InputError(f"{file} is not a whole results.json of jfatigue's. Run the study again.")
-    if found.get("version") != VERSION:
+    if found.get("version") not in range(1, VERSION + 1):
         raise InputError(
-            f"{file} has format version {found.get('version')}, and this jfatigue reads version "
+            f"{file} has format version {found.get('version')}, and this jfatigue reads up to "
             f"{VERSION}. Upgrade jfatigue."
         )
+    if found["version"] == 1:
+        found["warnings"] = [notice_record(w["message"]) | w for w in found.get("warnings", ())]
     return _restored(found)
 
 

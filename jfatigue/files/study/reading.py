@@ -1,6 +1,5 @@
 """Read a study file, and say in one message what is wrong with it."""
 
-import hashlib
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,12 +17,12 @@ MAX_BYTES = 1_000_000
 
 @dataclass(frozen=True)
 class StudyFile:
-    """A study whose keys and values are in order. `files` gathers a digest of each file it uses."""
+    """A study whose keys and values are in order. `files` gathers the files that it uses."""
 
     path: Path
     text: str
     study: Study
-    files: dict[str, str] = field(default_factory=dict)
+    files: dict[str, Path] = field(default_factory=dict)
 
     @contextmanager
     def at(self, place: str) -> Iterator[None]:
@@ -38,17 +37,8 @@ class StudyFile:
         path = self.path.parent / Path(name).expanduser()
         if not path.is_file():
             raise InputError(f"there is no file {path}. Paths start from the study's own folder.")
-        self.files[name] = digest(path)
+        self.files[name] = path
         return path
-
-
-def digest(path: Path) -> str:
-    """The SHA-256 of a file."""
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
 
 
 def read_study(path: Path) -> StudyFile:

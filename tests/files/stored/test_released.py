@@ -1,7 +1,9 @@
 """Posteriors and surrogates on disk. The files in stored/ must open in every later release."""
 
+import dataclasses
 import json
 import shutil
+from collections import namedtuple
 
 import h5py
 import numpy as np
@@ -9,6 +11,7 @@ import numpyro.distributions as dist
 import pytest
 
 import jfatigue as jf
+from jfatigue.prediction.posterior import fitted
 from tests.conftest import DESIGN_LOAD, ROOT, STEEL, approx
 
 STORED = ROOT / "tests" / "stored"
@@ -20,6 +23,26 @@ def test_a_posterior_comes_back_whole(paper_posterior, tmp_path):
     assert repr(again) == repr(paper_posterior) and again.unit == "ksi"
     assert again.diagnostics == paper_posterior.diagnostics
     assert again.reliability(DESIGN_LOAD, 5e3) == paper_posterior.reliability(DESIGN_LOAD, 5e3)
+
+
+def test_warnings_keep_their_code_and_severity(tmp_path):
+    old = jf.load_posterior(STORED / "posterior-1.nc")
+    assert {(w.code, w.severity) for w in old.warnings} == {("unclassified", "caution")}
+    notices = (jf.Notice("Too high.", "above-yield", "critical"), *old.warnings)
+    dataclasses.replace(old, warnings=notices).save(tmp_path / "new.nc")
+    again = jf.load_posterior(tmp_path / "new.nc")
+    assert [(w, w.code, w.severity) for w in again.warnings] == [
+        (w, w.code, w.severity) for w in notices
+    ]
+    np.testing.assert_equal(fitted(again).tested, fitted(old).tested)
+    assert fitted(again).tested.runout.dtype == fitted(again).tested.loads.uniaxial.dtype == bool
+
+
+def test_a_field_that_an_older_file_lacks_takes_its_default(monkeypatch):
+    later = namedtuple("Later", ["amplitude", "uniaxial", "novel"], defaults=[0.5])
+    monkeypatch.setattr("jfatigue.files.stored.posterior.LoadSummary", later)
+    tested = fitted(jf.load_posterior(STORED / "posterior-1.nc")).tested
+    assert tested.loads.novel.tolist() == [0.5] * len(tested.cycles)
 
 
 def test_arviz_opens_it():

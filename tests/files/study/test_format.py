@@ -155,7 +155,7 @@ def test_results_are_strict_json_and_keep_infinite_lives(tmp_path):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ('{"format": "jfatigue-results", "version": 2}', "Upgrade"),
+        ('{"format": "jfatigue-results", "version": 3}', "Upgrade"),
         ('{"format": "jfatigue-res', "not a whole results.json"),
         ("[]", "not a whole results.json"),
     ],
@@ -169,6 +169,8 @@ def test_other_results_files_are_refused(tmp_path, text, words):
 def test_stored_results_of_version_1_open_whole():
     path = STORED / "results-v1.json"
     results = jf.load_results(path)
-    assert results == json.loads(path.read_text(encoding="utf-8"))
+    stored = json.loads(path.read_text(encoding="utf-8"))
+    coded = [w | {"code": "unclassified", "severity": "caution"} for w in stored["warnings"]]
+    assert results == stored | {"warnings": coded}
     assert results["design"]["strain"] == pytest.approx(0.00243, abs=1e-5)
     assert [test["cycles"] for test in results["tests"]] == [114316, 98774, 279931, 10441, 10808]
