@@ -1,4 +1,4 @@
-"""Names of stress and length units, and the factors between them."""
+"""Names of units, and the factors between those of stress and of length."""
 
 import re
 import unicodedata
@@ -51,6 +51,29 @@ _LENGTH_NAMES = {name: name for name in _METRES} | {
     "millimeter": "mm",
 }
 
+_STRAINS = {
+    1.0: "ratio - 1 strain ε m/m mm/mm in/in",
+    1e-2: "% percent pct",
+    1e-3: "mm/m ‰ mε millistrain",
+    1e-6: "microstrain ustrain μstrain ustr μstr με uε ue μe μeps ueps μm/m um/m μin/in uin/in ppm",
+}
+_STRAIN_FACTORS = {name: factor for factor, names in _STRAINS.items() for name in names.split()}
+_OTHER_UNITS = {
+    "force": "n kn mn dan lb lbs lbf kip kips kg kgf t newton newtons",
+    "moment": "nm knm nmm n-m n.m kn-m kn.m lbfin lbf-in inlb in-lb in-lbf ftlb ft-lb ft-lbf",
+    "strain": " ".join(set(_STRAIN_FACTORS) - {"-", "1", "ratio"}),
+    "length": " ".join(_LENGTH_NAMES),
+    "acceleration": "g m/s2 mm/s2 in/s2 ft/s2",
+    "speed": "m/s mm/s km/h mph rpm",
+    "signal": "v mv μv uv volt volts mv/v v/v ma counts digits bits",
+    "pressure": "bar mbar",
+    "temperature": "°c °f degc degf",
+    "angle": "° deg rad",
+    "frequency": "hz khz",
+    "time": "s sec secs seconds ms msec μs us h hours minutes",
+}
+_QUANTITIES = {name: kind for kind, names in _OTHER_UNITS.items() for name in names.split()}
+
 
 def _key(text: object) -> str:
     plain = unicodedata.normalize("NFKC", str(text)).lower().replace("\u2212", "-")
@@ -86,3 +109,13 @@ def length_unit(text: str) -> str:
 def length_factor(from_unit: str, to_unit: str) -> float:
     """What to multiply a length in `from_unit` by to have it in `to_unit`."""
     return _METRES[length_unit(from_unit)] / _METRES[length_unit(to_unit)]
+
+
+def quantity_of(text: str) -> str | None:
+    """What a unit other than a stress measures, such as "force" for kN. None if it is not known."""
+    return _QUANTITIES.get(_key(text))
+
+
+def strain_factor(text: str) -> float | None:
+    """The strain, as a ratio, that 1 stands for in this unit. None if it is not one of strain."""
+    return _STRAIN_FACTORS.get(_key(text))

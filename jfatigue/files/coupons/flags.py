@@ -5,8 +5,9 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
+from jfatigue.core.labels import fold
 from jfatigue.core.notices import warn
-from jfatigue.files.tables.cells import Cell, column_option, fold, option, show
+from jfatigue.files.tables.cells import Cell, column_option, option, show
 from jfatigue.files.tables.headings import flag_direction, full_heading
 from jfatigue.files.tables.numbers import MARKS, is_missing, parse
 from jfatigue.files.tables.selection import as_list, matches

@@ -5,11 +5,12 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
+from jfatigue.core.labels import words
 from jfatigue.core.notices import warn
 from jfatigue.files.coupons.flags import RUNOUT, token, word_verdict
 from jfatigue.files.coupons.roles import Roles
 from jfatigue.files.tables.cells import Cell, column_option, option
-from jfatigue.files.tables.headings import cycles_scale, full_heading, words
+from jfatigue.files.tables.headings import cycles_scale, full_heading
 from jfatigue.files.tables.table import Column, Table
 
 _BOUND = re.compile(r"(?:>=?|≥) ?(.+)|(.*\d) ?(?:\+|→|->)")

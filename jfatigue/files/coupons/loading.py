@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jfatigue.core.labels import words
 from jfatigue.core.notices import warn
 from jfatigue.files.coupons.roles import Roles
 from jfatigue.files.coupons.stresses import (
@@ -18,7 +19,6 @@ from jfatigue.files.coupons.stresses import (
     table_unit,
 )
 from jfatigue.files.tables.cells import column_option, option
-from jfatigue.files.tables.headings import words
 from jfatigue.files.tables.table import Column, Table
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
+from jfatigue.core.labels import fold, words
 from jfatigue.core.notices import warn
 from jfatigue.core.units import stress_unit
 from jfatigue.files.coupons.lives import read_lives
@@ -14,8 +15,7 @@ from jfatigue.files.coupons.roles import Roles, assign_roles
 from jfatigue.files.coupons.runouts import read_runouts
 from jfatigue.files.tables import Source, Table, read_table
 from jfatigue.files.tables import options as checked
-from jfatigue.files.tables.cells import fold
-from jfatigue.files.tables.headings import full_heading, role_of, words
+from jfatigue.files.tables.headings import full_heading, role_of
 from jfatigue.files.tables.options import TableOptions
 
 if TYPE_CHECKING:

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from jfatigue.core.errors import InputError
+from jfatigue.core.labels import words
 from jfatigue.files.tables.cells import column_option
-from jfatigue.files.tables.headings import full_heading, role_of, words
+from jfatigue.files.tables.headings import full_heading, role_of
 from jfatigue.files.tables.table import Column, Table
 
 ROLES = (

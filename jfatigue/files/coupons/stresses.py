@@ -6,11 +6,12 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
+from jfatigue.core.labels import stress_units, words
 from jfatigue.core.notices import warn
 from jfatigue.core.units import known_stress_unit, stress_factor
 from jfatigue.files.coupons.roles import Roles
 from jfatigue.files.tables.cells import column_option, option, show
-from jfatigue.files.tables.headings import column_unit, full_heading, role_of, stress_units, words
+from jfatigue.files.tables.headings import column_unit, full_heading, role_of
 from jfatigue.files.tables.table import Column, Table
 
 Array = NDArray[np.float64]

@@ -11,14 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jfatigue.core.errors import InputError
+from jfatigue.core.labels import COMPONENTS, TIME, channel_of, stress_units
 from jfatigue.core.notices import warn
 from jfatigue.core.units import stress_factor
 from jfatigue.files.histories.arrays import SUFFIXES, read_array
-from jfatigue.files.histories.channels import COMPONENTS, SKIP, TIME, channel_of, stated_channels
+from jfatigue.files.histories.channels import SKIP, stated_channels
 from jfatigue.files.histories.series import Series
 from jfatigue.files.tables import Column, Table
 from jfatigue.files.tables.cells import MAX_COLUMNS, option
-from jfatigue.files.tables.headings import column_unit, stress_units
+from jfatigue.files.tables.headings import column_unit
 from jfatigue.files.tables.numbers import is_number
 from jfatigue.files.tables.selection import as_list
 

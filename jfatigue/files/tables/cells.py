@@ -1,7 +1,5 @@
 """Rows of cells, before anything is known of their meaning, and the words to speak of them."""
 
-import re
-import unicodedata
 from dataclasses import dataclass
 
 from jfatigue.core.errors import InputError
@@ -12,10 +10,6 @@ MAX_COLUMNS = 500
 
 Cell = str | float
 """Cleaned text ("" if empty), or a number that a workbook or DataFrame stored as one."""
-
-_RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
-_INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1f\xad\u200b\u200e\u200f\ufeff]")
-_DASHES = re.compile("[\u2010-\u2014\u2212]")
 
 
 @dataclass(frozen=True)
@@ -44,22 +38,6 @@ class Grid:
     rows: tuple[Row, ...]
     separator: str | None = None
     notes: tuple[str, ...] = ()
-
-
-def clean(text: str) -> str:
-    """Text in one spelling: plain digits, dashes and spaces, and 10⁷ as 10^7."""
-    if not text.isascii():
-        text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺]+", lambda m: "^" + m[0].translate(_RAISED), text)
-        text = _DASHES.sub("-", unicodedata.normalize("NFKC", text))
-    return " ".join(_INVISIBLE.sub("", text).split())
-
-
-def fold(text: str) -> str:
-    """Text without letter case or accents, for comparison."""
-    if text.isascii():
-        return text.lower()
-    letters = unicodedata.normalize("NFD", text.casefold())
-    return "".join(c for c in letters if not unicodedata.combining(c))
 
 
 def show(cell: Cell) -> str:

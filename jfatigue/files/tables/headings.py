@@ -6,17 +6,9 @@ have none.
 
 import re
 
-from jfatigue.core.units import known_stress_unit
-from jfatigue.files.tables.cells import fold
+from jfatigue.core.labels import fold, stress_units, words
 from jfatigue.files.tables.table import Column, Table
 
-_GREEK = {"σ": " sigma ", "τ": " tau ", "δ": " delta ", "∆": " delta ", "φ": " phi ", "°": " deg "}
-_UNIT = re.compile(r"(?<![a-z])[a-z]+(?: ?/ ?[a-z]+ ?(?:\^|\*\*)?2| ?mm\^?-2)?(?![a-z])", re.I)
-_SYMBOL = re.compile(
-    r"(sigma|sig|stress|tau|s)(a|amp|amplitude|alt|m|mean|max|min|r|range|ratio)"
-    r"|(max|min|mean|delta|d)(stress|sigma|s)"
-)
-_FILLER = {"of", "the", "in", "to", "at", "per", "value", "applied", "nominal", "nom", "test"}
 _STRESS = {"stress", "stresses", "s", "sigma", "sig", "spannung", "contrainte", "tension"}
 _STRESS_FILLER = _STRESS | {"axial", "normal", "pseudo", "level", "cyclic", "net", "gross"}
 _STRESS_FILLER |= {"bending", "engineering", "de", "x", "xx", "section"}
@@ -50,11 +42,6 @@ _FORCES = {"n", "kn", "lbf", "lb", "kip", "kips", "kgf", "nm", "%", "strain", "m
 _STATUS = {"status", "event", "censor", "censoring", "cens", "outcome", "result", "ergebnis"}
 
 
-def stress_units(text: str) -> set[str]:
-    """The stress units named in a heading."""
-    return {unit for part in _UNIT.findall(text) if (unit := known_stress_unit(part))}
-
-
 def column_unit(table: Table, column: Column, strict: bool = True) -> str | None:
     """The stress unit in a heading, if any; if `strict`, a force or a strain is refused."""
     units = stress_units(full_heading(column))
@@ -66,20 +53,6 @@ def column_unit(table: Table, column: Column, strict: bool = True) -> str | None
             "or choose another column."
         )
     return next(iter(units), None)
-
-
-def words(text: str) -> list[str]:
-    """The words of a heading, without its stress unit: "σmax (MPa)" gives sigma, max."""
-    text = _UNIT.sub(lambda m: " " if known_stress_unit(m[0]) else m[0], text)
-    text = text.replace("[1]", "").replace("(1)", "")
-    text = fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text))
-    text = "".join(_GREEK.get(letter, letter) for letter in text)
-    text = re.sub(r"\b(k|m|kilo|mega)(?=cyc)", r"\1 ", text.replace("_", " "))
-    found: list[str] = []
-    for word in re.findall(r"[^\W\d]+|\d+|%", text):
-        symbol = _SYMBOL.fullmatch(word)
-        found += [part for part in symbol.groups() if part] if symbol else [word]
-    return [word for word in found if word not in _FILLER]
 
 
 def full_heading(column: Column) -> str:

@@ -6,9 +6,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from jfatigue.core.errors import InputError
+from jfatigue.core.labels import fold
 from jfatigue.core.notices import warn
 from jfatigue.core.units import known_stress_unit
-from jfatigue.files.tables.cells import Grid, Row, fold, show
+from jfatigue.files.tables.cells import Grid, Row, show
 from jfatigue.files.tables.numbers import is_number, marks_shown, parse
 from jfatigue.files.tables.splitting import GAPS, SPACES, split_heading
 from jfatigue.files.tables.table import Column, Table

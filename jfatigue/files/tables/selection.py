@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 from jfatigue.core.errors import InputError
+from jfatigue.core.labels import fold
 from jfatigue.core.notices import warn
-from jfatigue.files.tables.cells import Cell, fold, option, show
+from jfatigue.files.tables.cells import Cell, option, show
 from jfatigue.files.tables.numbers import MARKS, is_number, parse
 from jfatigue.files.tables.sheets import to_cell
 from jfatigue.files.tables.table import Column, Table

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from jfatigue.core.errors import InputError
-from jfatigue.files.tables.cells import MAX_BYTES, Cell, Grid, Row, check_size, clean
+from jfatigue.core.labels import clean
+from jfatigue.files.tables.cells import MAX_BYTES, Cell, Grid, Row, check_size
 
 _MAX_UNPACKED = 5 * MAX_BYTES
 

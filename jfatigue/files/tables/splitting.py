@@ -6,8 +6,9 @@ from collections import Counter
 from collections.abc import Iterator
 
 from jfatigue.core.errors import InputError
+from jfatigue.core.labels import clean
 from jfatigue.core.units import known_stress_unit
-from jfatigue.files.tables.cells import Grid, Row, check_size, clean
+from jfatigue.files.tables.cells import Grid, Row, check_size
 from jfatigue.files.tables.numbers import is_number
 
 SPACES, GAPS = " ", "  "

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jfatigue.core.errors import InputError
-from jfatigue.files.tables.cells import Cell, Row, clean, fold, option, show
+from jfatigue.core.labels import clean, fold
+from jfatigue.files.tables.cells import Cell, Row, option, show
 from jfatigue.files.tables.numbers import is_ambiguous, is_missing, marks_shown, parse
 
 

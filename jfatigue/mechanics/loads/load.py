@@ -16,6 +16,7 @@ from jfatigue.core.arrays import (
     Vector,
 )
 from jfatigue.core.errors import InputError
+from jfatigue.core.labels import in_component_order
 from jfatigue.core.numerics import array_module, fresh, is_traced, real, require
 from jfatigue.mechanics.loads.counting import Cycles, along_one_line, count_cycles, turning_points
 from jfatigue.mechanics.loads.stepping import Grid, make_grid
@@ -102,10 +103,13 @@ class Load(eqx.Module):
 
     @staticmethod
     def history(stress: Numbers) -> "Load":
-        """Points of shape (n,), along x, or (n, 6), joined by straight lines and repeated."""
+        """Points of shape (n,), along x, or (n, 6), joined by straight lines and repeated.
+
+        The columns of a DataFrame are taken by their labels, such as S13 or tau_xy.
+        """
         if operator.length_hint(stress) > MAX_POINTS:
             raise InputError(f"A history may have at most {MAX_POINTS:,} points.")
-        points = real(stress, "stress")
+        points = real(in_component_order(stress), "stress")
         shape = np.shape(points)
         if not shape or shape[1:] not in ((), (6,)) or shape[0] < 2:
             raise InputError(
@@ -141,6 +145,7 @@ class Load(eqx.Module):
     @staticmethod
     def superposed(unit_stress: Numbers, signals: Numbers) -> "Load":
         """Σ signal × stress: FE stress (channels, 6) at unit loads, and signals (n, channels)."""
+        unit_stress = in_component_order(unit_stress, tensors=True)
         unit_stress, signals = real(unit_stress, "unit_stress"), real(signals, "signals")
         unit_stress = unit_stress[None] if np.ndim(unit_stress) == 1 else unit_stress
         signals = signals[:, None] if np.ndim(signals) == 1 else signals

@@ -7,8 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from jfatigue.core.errors import FatigueWarning, InputError
+from jfatigue.core.labels import clean
 from jfatigue.files.tables import read_table
-from jfatigue.files.tables.cells import MAX_ROWS, clean
+from jfatigue.files.tables.cells import MAX_ROWS
 from jfatigue.files.tables.numbers import parse
 
 
