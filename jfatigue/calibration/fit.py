@@ -70,14 +70,11 @@ def fit(
         box: LifeModel = TwoScale(parameters(material))
         most = float(yield_strain(material))
         chosen |= {strain_name(name): dist.Uniform(-most / 4, most) for name in peened}
-        chosen |= {strain_name(name): 0.0 for name in plain & set(coupons.treatment) - {""}}
         own: tuple[str, ...] = ("sigma_f", "p_D", "S")
     else:
         require(not peened, f"The {model} model knows no peening: fit each treatment apart.")
-        coupons = Coupons(
-            coupons.loads, coupons.cycles, coupons.runout, labels=coupons.labels, unit=coupons.unit
-        )
         box, own = as_model(model), ("beta0", "beta1", "limit")[: 2 + (model != "basquin")]
+    chosen |= {strain_name(name): 0.0 for name in plain & set(coupons.treatment) - {""}}
     for name in given.keys() - chosen.keys() - box.fixed.keys() - set(own):
         raise InputError(f"The {model} model has no parameter {name!r}.")
     for name in given.keys() & set(own):
@@ -114,7 +111,6 @@ def _base_material(
     material = Material(
         E=E, nu=0.3, C_y=E / 200, sigma_y=sigma_y, sigma_u=sigma_u, D_c=0.3, h=0.2, **placeholders
     )
-    require(sigma_y <= sigma_u, f"sigma_y ({sigma_y:g}) cannot exceed sigma_u ({sigma_u:g}).")
     require(
         coupons.amplitude.min() < sigma_u,
         f"Every test's amplitude is above sigma_u ({sigma_u:g}). Give it in the tests' unit.",

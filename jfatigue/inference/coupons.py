@@ -30,6 +30,7 @@ class Coupons(Result):
         labels: A name for each specimen.
         treatment: The surface treatment of each; "" for none.
         unit: The stress unit, for figures and stored posteriors. Nothing is converted.
+        batch: The heat or build job of each specimen.
     """
 
     def __init__(
@@ -41,6 +42,7 @@ class Coupons(Result):
         labels: Sequence[str] | None = None,
         treatment: Sequence[str] | None = None,
         unit: str | None = None,
+        batch: Sequence[str] | None = None,
     ) -> None:
         require(np.iterable(loads), "loads must be a list, with one Load for each test.")
         self.loads = tuple(loads)
@@ -56,7 +58,7 @@ class Coupons(Result):
         )
         self.runout = flags.astype(bool)
         self.labels, self.treatment = _texts(labels, n, "labels"), _texts(treatment, n, "treatment")
-        self.unit = unit
+        self.unit, self.batch = unit, _texts(batch, n, "batch")
         known: dict[int, LoadSummary] = {}
         for load in self.loads:
             check_load(load)
@@ -121,6 +123,7 @@ class Coupons(Result):
             labels=[self.labels[i] for i in index],
             treatment=[self.treatment[i] for i in index],
             unit=self.unit,
+            batch=[self.batch[i] for i in index],
         )
 
     @property
@@ -149,7 +152,7 @@ class Coupons(Result):
         import pandas as pd
 
         names = ("max_stress", "R", "amplitude", "mean", "cycles", "runout")
-        texts = {"label": self.labels, "treatment": self.treatment}
+        texts = {"label": self.labels, "treatment": self.treatment, "batch": self.batch}
         columns = {name: list(values) for name, values in texts.items() if any(values)}
         return pd.DataFrame(columns | {name: getattr(self, name) for name in names})
 

@@ -28,7 +28,7 @@ from jfatigue.mechanics.material import unchecked
 from jfatigue.mechanics.surface.peening import Peening
 from jfatigue.models.model import LifeModel, Parameters
 from jfatigue.models.population import has_random_limit, limit_span, population
-from jfatigue.models.treatments import check_treatments, strain_name
+from jfatigue.models.treatments import check_treatments, is_untreated, strain_name
 
 
 class Outcomes(eqx.Module):
@@ -95,7 +95,8 @@ def arrange(
     coupons: Coupons, model: LifeModel, errors: str, free: Collection[str]
 ) -> tuple[Likelihood, np.ndarray]:
     """The likelihood, once the parameters `free` are supplied, and each test's term in it."""
-    treatments, known = tuple(sorted(set(coupons.treatment))), {*free, *model.fixed}
+    labels = ["" if is_untreated(name, model.fixed) else name for name in coupons.treatment]
+    treatments, known = tuple(sorted(set(labels))), {*free, *model.fixed}
     check_treatments(treatments, known)
     digests = fingerprints(coupons.loads)
     by_shape: dict[object, list[int]] = {}
@@ -107,7 +108,7 @@ def arrange(
     shares = model.has_material and has_random_limit(known) and not any(treatments)
     groups, position, start, floats = [], np.zeros(len(coupons), int), 0, 0
     for members in map(np.array, by_shape.values()):
-        keys = [digests[i] + coupons.treatment[i] for i in members]
+        keys = [digests[i] + labels[i] for i in members]
         _, firsts, which = np.unique(keys, return_index=True, return_inverse=True)
         if isinstance(coupons.loads[members[0]], Cycle):
             firsts = np.resize(firsts, _lanes(len(firsts)))
@@ -119,7 +120,7 @@ def arrange(
             kinds.append(Outcomes(distinct[:, 0].astype(np.int32), distinct[:, 1]))
             start += len(distinct)
         loads = [coupons.loads[i] for i in members[firsts]]
-        treated = np.array([treatments.index(coupons.treatment[i]) for i in members[firsts]])
+        treated = np.array([treatments.index(labels[i]) for i in members[firsts]])
         stacked = jax.tree.map(lambda *x: np.stack(x), *loads)
         groups.append(Group(stacked, find_rays(stacked) if shares else None, treated, *kinds))
         floats += len(loads) * footprint(loads[0])

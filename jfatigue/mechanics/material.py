@@ -75,13 +75,7 @@ class Material(eqx.Module):
             value = real(getattr(self, name), name)
             check_range(name, value)
             setattr(self, name, value)
-        for low, high in (("sigma_f", "sigma_u"), ("sigma_u", "E")):
-            a, b = getattr(self, low), getattr(self, high)
-            if not is_traced((a, b)) and np.any(a >= b):
-                raise InputError(
-                    f"{low} ({np.max(a):g}) must be below {high} ({np.min(b):g}). "
-                    "Give every stress and modulus in the same unit."
-                )
+        check_strengths(parameters(self))
 
     def replace(self, **changes: Values) -> "Material":
         """A copy with some parameters changed."""
@@ -126,6 +120,20 @@ def check_range(name: str, value: Values) -> None:
     if high < np.inf:
         rule += f" and {'at most' if with_high else 'below'} {high:g}"
     raise InputError(f"{name} must be {rule}, but is {np.asarray(value)[~inside].flat[0]:g}.")
+
+
+def check_strengths(values: Mapping[str, Values]) -> None:
+    """Refuse known values that are out of order: σ_f < σ_u, σ_y ≤ σ_u and σ_u < E."""
+    for low, high in (("sigma_f", "sigma_u"), ("sigma_y", "sigma_u"), ("sigma_u", "E")):
+        if low not in values or high not in values or is_traced((values[low], values[high])):
+            continue
+        a, b = (np.ravel(x) for x in np.broadcast_arrays(values[low], values[high]))
+        wrong, rule = (a > b, "cannot exceed") if low == "sigma_y" else (a >= b, "must be below")
+        if wrong.any():
+            raise InputError(
+                f"{low} ({a[wrong][0]:g}) {rule} {high} ({b[wrong][0]:g}). "
+                "Give every stress and modulus in the same unit."
+            )
 
 
 def is_physical(material: Material) -> Flags:

@@ -27,7 +27,7 @@ from jfatigue.mechanics.material import Material
 from jfatigue.mechanics.surface.peening import Peening
 from jfatigue.models.model import LifeModel
 from jfatigue.models.population import has_random_limit, population
-from jfatigue.models.treatments import Treatment, strain_name
+from jfatigue.models.treatments import Treatment, is_untreated, strain_name
 
 
 class Draws(NamedTuple):
@@ -46,6 +46,11 @@ class Draws(NamedTuple):
     def random_limit(self) -> bool:
         """Whether the fatigue limit differs from specimen to specimen."""
         return has_random_limit({**self.model.fixed, **self.samples})
+
+    @property
+    def proportional(self) -> bool:
+        """Whether the local stress is in proportion to the load, as it is until the part yields."""
+        return not self.has("K_prime")
 
     def median_material(self) -> Material:
         """Each parameter at its own median: for bounds and checks, since it may fit no test."""
@@ -84,6 +89,8 @@ class Draws(NamedTuple):
         """
         rank = len(batch_shape({}, load, None if isinstance(peening, str) else peening)) - paired
         values = {name: x.reshape(-1, *[1] * rank) for name, x in self.samples.items()}
+        if isinstance(peening, str) and is_untreated(peening, self.model.fixed):
+            peening = None
         if isinstance(peening, str):
             peening = Peening({**self.model.fixed, **values}[strain_name(peening)])
         if isinstance(load, Cycle):

@@ -1,7 +1,8 @@
 """The parameters that describe a calibrated surface treatment."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
+from jfatigue.core.arrays import Values
 from jfatigue.core.errors import InputError
 from jfatigue.mechanics.surface.peening import Peening
 
@@ -12,6 +13,12 @@ Treatment = Peening | str | None
 def strain_name(treatment: str) -> str:
     """The parameter that holds a treatment's peening strain."""
     return f"strain[{treatment}]"
+
+
+def is_untreated(treatment: str, fixed: Mapping[str, Values]) -> bool:
+    """Whether a label, such as "machined", only names the surface as it was made."""
+    strain = fixed.get(strain_name(treatment))
+    return not treatment or (strain is not None and bool(strain == 0))
 
 
 def check_treatments(treatments: Collection[str], known: Collection[str]) -> None:

@@ -6,7 +6,14 @@ from typing import ClassVar
 from jfatigue.core.arrays import Numbers, Scalar
 from jfatigue.mechanics.integrate.curve import Curve, limit_curve
 from jfatigue.mechanics.loads.load import Load
-from jfatigue.mechanics.material import RANGES, Material, check_names, check_range, unchecked
+from jfatigue.mechanics.material import (
+    RANGES,
+    Material,
+    check_names,
+    check_range,
+    check_strengths,
+    unchecked,
+)
 from jfatigue.mechanics.surface.depth import weakest
 from jfatigue.mechanics.surface.peening import Peening
 from jfatigue.models.model import LifeModel, Parameters, single_numbers
@@ -40,3 +47,4 @@ class TwoScale(LifeModel):
     def check_values(self, values: Mapping[str, Numbers]) -> None:
         for name in RANGES.keys() & values.keys():
             check_range(name, values[name])
+        check_strengths(values)

@@ -9,6 +9,7 @@ from jfatigue.core.arrays import (
     Indices,
     Matrix,
     Tensors,
+    Values,
     Vector,
 )
 from jfatigue.core.numerics import bucket
@@ -34,7 +35,7 @@ class Cycles(NamedTuple):
     """A sparse table: how many of which cycle fall in which window."""
 
 
-def size(tensor: Tensors) -> Vector:
+def size(tensor: Tensors) -> Values:
     """A norm of stress that does not depend on the axes, and is |σ| in uniaxial stress."""
     deviator = Deviator.of(tensor)
     return ((2 * (deviator @ deviator) + trace(tensor) ** 2) / 3) ** 0.5

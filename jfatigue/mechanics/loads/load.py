@@ -182,6 +182,10 @@ class Load(eqx.Module):
         """What a life of NaN means for this load."""
         return "No life can be computed for these values. Check that they are physical."
 
+    def _kind(self) -> tuple[bool, bool]:
+        """Whether the load has more than one cycle, and whether it is non-proportional."""
+        return True, False
+
     def _extremes(self) -> Tensors:
         """Points (..., n, 6) among which every extreme of stress lies."""
         return self._points()
@@ -208,7 +212,7 @@ class Cycle(Load):
         return trace(self.middle) * self.scale
 
     @property
-    def max_stress(self) -> Vector:
+    def max_stress(self) -> Values:
         """The highest stress."""
         return self.mean + self.amplitude
 
@@ -216,6 +220,9 @@ class Cycle(Load):
     def R(self) -> Values:
         """Minimum over maximum stress."""
         return (self.mean - self.amplitude) / self.max_stress
+
+    def _kind(self) -> tuple[bool, bool]:
+        return False, False
 
     def _points(self) -> Tensors:
         ends = (self.middle - self.half_range, self.middle + self.half_range)
@@ -246,6 +253,9 @@ class Path(Load):
     points: Tensors
     grid: Grid
     one_loop: bool = eqx.field(static=True, default=False)
+
+    def _kind(self) -> tuple[bool, bool]:
+        return not self.one_loop, True
 
     def _points(self) -> Tensors:
         return _times(self.scale, 1.0)[..., None] * self.points

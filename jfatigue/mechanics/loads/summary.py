@@ -1,16 +1,18 @@
 """A load in a few numbers, and a digest by which equal loads are recognised."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import jax
 import numpy as np
 
-from jfatigue.core.arrays import Flags, Values
-from jfatigue.mechanics.loads.counting import by_rows
+from jfatigue.core.arrays import Flags, Tensors, Values
+from jfatigue.mechanics.loads.counting import by_rows, size
 from jfatigue.mechanics.loads.load import Cycle, Load
 from jfatigue.mechanics.tensors import Deviator, trace
+
+_NO_STRESS = np.zeros(6)
 
 
 class LoadSummary(NamedTuple):
@@ -23,21 +25,31 @@ class LoadSummary(NamedTuple):
     peak: Values
     uniaxial: Flags
     """Whether it is a constant-amplitude cycle of uniaxial stress."""
+    variable: Flags = False
+    """Whether it is a history of more than one cycle."""
+    nonproportional: Flags = False
+    """Whether its stress leaves one straight line, as out-of-phase loads do."""
+    mean_ratio: Values | None = None
+    """Mean over amplitude, which is (1 + R)/(1 − R) at a notch root as in a plain coupon.
+
+    It is None in a posterior that was stored without it. `mean / amplitude` then stands in.
+    """
 
 
 def summarise(load: Load) -> LoadSummary:
     """Describe a known load."""
     points = np.asarray(load._extremes())
     middle = (points.max(axis=-2) + points.min(axis=-2)) / 2
-    if points.ndim == 2:
-        amplitude = max(Deviator.of(rows - middle).norm().max() for rows in by_rows(points))
-    else:
-        amplitude = Deviator.of(points - middle[..., None, :]).norm().max(axis=-1)
+    amplitude = _highest(lambda x: Deviator.of(x).norm(), points, middle)
     uniaxial: Values = np.zeros(np.shape(amplitude), bool)
     if isinstance(load, Cycle):
         along_one_axis = np.isclose(Deviator.of(points).norm(), np.abs(trace(points)), atol=1e-9)
         uniaxial = along_one_axis.all(axis=-1)
-    return LoadSummary(amplitude, trace(middle), peak_stress(load), uniaxial)
+    variable, nonproportional = (np.full(np.shape(amplitude), flag) for flag in load._kind())
+    mean, swing = trace(middle), _highest(size, points, middle)
+    ratio = np.where(mean < -1e-9 * swing, -1, 1) * size(middle) / np.maximum(swing, 1e-300)
+    peak = peak_stress(load)
+    return LoadSummary(amplitude, mean, peak, uniaxial, variable, nonproportional, ratio)
 
 
 def fingerprint(load: Load) -> str:
@@ -54,9 +66,13 @@ def fingerprints(loads: Sequence[Load]) -> list[str]:
     return [known[id(load)] for load in loads]
 
 
-def peak_stress(load: Load) -> Values:
-    """The highest applied von Mises stress of a load, or of each load of a batch."""
-    points = np.asarray(load._extremes())
-    if points.ndim == 2:
-        return max(Deviator.of(rows).norm().max() for rows in by_rows(points))
-    return Deviator.of(points).norm().max(axis=-1)
+def peak_stress(load: Load, residual: Tensors = _NO_STRESS) -> Values:
+    """The highest von Mises stress of a load, or of each load of a batch, with a residual added."""
+    return _highest(lambda x: Deviator.of(x).norm(), np.asarray(load._extremes()), -residual)
+
+
+def _highest(norm: Callable[[Tensors], Values], points: Tensors, origin: Tensors) -> Values:
+    """The greatest distance of a pass's points from `origin`."""
+    if points.ndim == 2 and origin.ndim == 1:
+        return max(norm(rows - origin).max() for rows in by_rows(points))
+    return norm(points - origin[..., None, :]).max(axis=-1)

@@ -109,7 +109,7 @@ def coordinates(box: Matrix, excess_range: Vector, variables: Values, excess: Va
     )
 
 
-def basis(x: Values, powers: Any, xp: Any = jnp) -> Vector:
+def basis(x: Values, powers: Any, xp: Any = jnp) -> Values:
     """Products of Chebyshev polynomials, along the last axis."""
     terms = xp.ones((*x.shape[:-1], len(powers)))
     for axis, wanted in enumerate(np.transpose(powers)):
