@@ -37,11 +37,11 @@ from .models.surrogate.training import train_surrogate as train_surrogate
 from .part.assess import assess_part as assess_part
 from .part.result import PartAssessment as PartAssessment
 from .prediction.posterior import Posterior as Posterior
-from .prediction.reliability import Reliability as Reliability
-from .prediction.reliability import Variability as Variability
+from .prediction.predictive import Reliability as Reliability
 from .prediction.reliability import allowable_load as allowable_load
 from .prediction.reliability import reliability as reliability
 from .prediction.reliability import safe_life as safe_life
+from .prediction.variability import Variability as Variability
 from .sensitivity.propagate import Propagation as Propagation
 from .sensitivity.propagate import propagate as propagate
 from .sensitivity.sobol import SobolIndices as SobolIndices

@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 from jfatigue.calibration.calibrate import check_parameters
 from jfatigue.core.compiling import compiled
 from jfatigue.core.display import Result
-from jfatigue.core.notices import warn
+from jfatigue.core.notices import Cause, Notice, warn
 from jfatigue.core.numerics import in_float64, real, require
 from jfatigue.inference.coupons import Coupons, check_coupons
 from jfatigue.inference.likelihood import Likelihood, arrange
@@ -20,6 +20,11 @@ from jfatigue.models.scatter import check_family
 
 if TYPE_CHECKING:
     import pandas as pd
+
+NOT_SETTLED = Cause(
+    "best-fit-unsettled", "critical", "The simplex was still improving when it was stopped."
+)
+AT_BOUND = Cause("best-fit-at-bound", "caution", "A best value is at one of its bounds.")
 
 Bounds = Mapping[str, tuple[float, float]]
 
@@ -32,12 +37,16 @@ class BestFit(Result):
         values: The parameters.
         objective: The sum of squares, or the log-likelihood.
         lives: The model's life for each test.
+        warnings: What to know before trusting it.
+
+    Example:
+        >>> jf.least_squares(coupons, material, {"S": 2.0, "s": 2.0}).values["S"]
     """
 
     values: dict[str, float]
     objective: float
     lives: np.ndarray
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     _kind: str
 
     def to_frame(self) -> "pd.DataFrame":
@@ -62,6 +71,19 @@ def least_squares(
     """Vary the parameters in `start` to fit `on` "log_life" or, as the paper does, "life".
 
     A run-out counts only where the model's life is shorter than the test.
+
+    Args:
+        coupons: The tests.
+        material: It supplies the parameters that are not varied. Or any other model of life.
+        start: A first guess of each parameter to vary.
+        on: What the squared errors are taken of.
+        bounds: The (low, high) of some of the parameters.
+
+    Returns:
+        The best values, with their sum of squares.
+
+    Example:
+        >>> jf.least_squares(coupons, material, {"S": 2.0, "s": 2.0}, bounds={"S": (0.1, 4)})
     """
     require(on in ("life", "log_life"), f'on must be "life" or "log_life", not {on!r}.')
     model = as_model(material).with_fixed({"scatter": 1.0})
@@ -88,6 +110,19 @@ def maximum_likelihood(
     """Vary the parameters in `start` to make the tests most likely, for the density of ln N.
 
     `start` holds "scatter" and, for a random fatigue limit, "limit_scatter": see `calibrate`.
+
+    Args:
+        coupons: The tests.
+        material: It supplies the parameters that are not varied. Or any other model of life.
+        start: A first guess of each parameter to vary.
+        errors: "lognormal" or "weibull" lives; or "additive", with the scatter in cycles.
+        bounds: The (low, high) of some of the parameters.
+
+    Returns:
+        The best values, with their log-likelihood.
+
+    Example:
+        >>> jf.maximum_likelihood(coupons, material, {"S": 2.0, "s": 2.0, "scatter": 0.3})
     """
     check_family(errors)
     model = as_model(material)
@@ -112,7 +147,7 @@ def _prepare(
 
 def _simplex(
     cost: Callable[[dict[str, float]], float], start: Mapping[str, float], bounds: Bounds | None
-) -> tuple[dict[str, float], float, tuple[str, ...]]:
+) -> tuple[dict[str, float], float, tuple[Notice, ...]]:
     """Minimise in units of the first guess, restarting until a fresh simplex gains nothing."""
     bounds = bounds or {}
     require(bounds.keys() <= start.keys(), "bounds names a parameter that is not in start.")
@@ -136,12 +171,13 @@ def _simplex(
         settled, x, least = least - result.fun < 1e-6, result.x, result.fun
         if settled:
             break
-    found = ["The simplex did not settle, so these may not be the best values."] * (not settled)
-    found += [
-        f"The best {name} is at its bound. The tests favour a value beyond it."
+    found = [
+        AT_BOUND(f"The best {name} is at its bound. The tests favour a value beyond it.")
         for name, value, ends in zip(start, x, box, strict=True)
         if np.abs(ends - value).min() < 1e-4
     ]
-    for message in found:
-        warn(message)
-    return named(x), float(least), tuple(found)
+    if not settled:
+        found.append(
+            NOT_SETTLED("The simplex did not settle, so these may not be the best values.")
+        )
+    return named(x), float(least), warn(*found)

@@ -10,16 +10,17 @@ from scipy.special import logsumexp
 from jfatigue._version import __version__
 from jfatigue.core import progress
 from jfatigue.core.errors import InputError
-from jfatigue.core.notices import warn
+from jfatigue.core.notices import Cause, Notice, warn
 from jfatigue.core.numerics import require
-from jfatigue.inference import diagnostics as review
+from jfatigue.inference import diagnostics
 from jfatigue.inference.coupons import Coupons, check_coupons
 from jfatigue.inference.default_priors import scatter_prior
 from jfatigue.inference.likelihood import arrange
 from jfatigue.inference.samplers.reparameterisation import Charted
-from jfatigue.inference.samplers.smc import exchange, tempered_smc
+from jfatigue.inference.samplers.smc import exchange, resample, tempered_smc
 from jfatigue.inference.target import Prior, Target, bounds, split_priors
-from jfatigue.mechanics.checks import stress_cautions
+from jfatigue.mechanics.checks import coupon_warnings
+from jfatigue.mechanics.material import check_strengths
 from jfatigue.models.catalogue import ModelLike, as_model
 from jfatigue.models.draws import Draws
 from jfatigue.models.model import LifeModel
@@ -32,11 +33,18 @@ from jfatigue.prediction.emulation import emulated_coupons
 from jfatigue.prediction.posterior import Posterior
 from jfatigue.prediction.validity import Tested
 
+SURROGATE_CORRECTION = Cause(
+    "surrogate-correction",
+    "critical",
+    "The surrogate's posterior is too far from the exact model's to be corrected.",
+)
 MAX_DRAWS = 1_000_000
 PILOT = 1000
+"""The particles of the small SMC run that gives NUTS its starts and its coordinates."""
 PARTICLES_A_PARAMETER = 60
 """With fewer, SMC could not fit its proposals. Any beyond the draws asked for are dropped."""
 EXCHANGES = 3
+"""At most this many rounds in which SMC runs that disagree propose from each other."""
 
 
 class Sampling(NamedTuple):
@@ -87,8 +95,15 @@ def calibrate(
         draws: How many draws to keep, over all chains.
         chains: Independent runs, which check one another: by default 2 of SMC, or 4 of NUTS.
         seed: The same seed gives the same draws.
-        surrogate: True to sample on an emulator of each dear load, or a `Surrogate` to use for its
-            own load. The draws are then corrected against the exact model.
+        surrogate: True to sample on an emulator of each expensive load, or a `Surrogate` to use
+            for its own load. The draws are then corrected against the exact model.
+
+    Returns:
+        The `Posterior`. Its warnings are raised, and kept in it.
+
+    Example:
+        >>> priors = {"S": dist.Uniform(0.1, 4), "s": dist.Uniform(0.1, 4)}
+        >>> posterior = jf.calibrate(coupons, material, priors, scatter=0.3)
     """
     check_coupons(coupons)
     require(isinstance(priors, Mapping), "priors must be a dict: {name: NumPyro distribution}.")
@@ -120,12 +135,14 @@ def check_parameters(model: LifeModel, priors: Mapping[str, Any], coupons: Coupo
         require(fixed.get(name, 1) > 0, f"{name} must be above zero.")
         require(name not in free or bounds(free[name])[0] >= 0, f"{name} needs a positive prior.")
     model.check_values(fixed)
+    if model.has_material:
+        check_strengths({k: x for k, x in (model.fixed | fixed).items() if k not in free})
 
 
 def sample_posterior(
     coupons: Coupons, model: LifeModel, prior: Prior, options: Sampling, notes: tuple[str, ...] = ()
 ) -> Posterior:
-    """Sample, review the result, and raise its warnings."""
+    """Sample, diagnose the result, and raise its warnings."""
     chains = _check_sampling(prior, options)
     rng = np.random.default_rng(options.seed)
     before = prior.values(prior.sample(rng, options.draws // chains * chains))
@@ -147,29 +164,26 @@ def sample_posterior(
 
     samples = prior.values(sampled.u.reshape(-1, sampled.u.shape[-1]))
     draws = Draws(model, options.errors, samples)
-    diagnostics = review.convergence({k: x.reshape(chains, -1) for k, x in samples.items()})
-    diagnostics |= sampled.diagnostics
-    unknown = review.unidentified(prior.names, samples, before, coupons)
-    found += review.convergence_warnings(diagnostics)
-    found += review.prior_warnings(prior.distributions, samples, before)
-    found += review.data_warnings(coupons, unknown, random_limit)
-    found += review.misfit_warnings(coupons, share_below(draws.thinned(256), used))
+    measured = diagnostics.convergence({k: x.reshape(chains, -1) for k, x in samples.items()})
+    measured |= sampled.diagnostics
+    unknown = diagnostics.unidentified(prior.names, samples, before, coupons, model)
+    found += diagnostics.convergence_warnings(measured)
+    found += diagnostics.prior_warnings(prior.distributions, samples, before, model)
+    found += diagnostics.data_warnings(coupons, unknown, random_limit, model)
+    found += diagnostics.misfit_warnings(coupons, share_below(draws.thinned(256), used))
     if model.has_material:
-        found += stress_cautions(draws.median_material(), coupons._summary.peak, "A test's stress")
+        found += coupon_warnings(draws.median_material(), coupons._summary.peak)
     record = {"method": options.method, "seed": int(options.seed), "chains": chains}
     record |= {"priors": {k: _describe(p, before[k]) for k, p in prior.distributions.items()}}
     record |= {"versions": versions()}
-    warnings = (*notes, *found)
-    for message in warnings:
-        warn(message)
     return Posterior(
         draws,
         Tested.of(coupons),
         record,
         sampled.log_evidence,
-        diagnostics,
+        measured,
         tuple(unknown),
-        warnings,
+        warn(*notes, *found),
         coupons.unit,
     )
 
@@ -202,31 +216,31 @@ def _by_smc(
 ) -> Sampled:
     chains, kept = shape
     n = max(kept, PARTICLES_A_PARAMETER * len(target.prior.names))
-    charted = Charted(target)
+    moved = Charted(target)
     runs = [
-        tempered_smc(charted.evaluate, charted.sample, rng, n, lambda x: advance(x / chains))
+        tempered_smc(moved.evaluate, moved.sample, rng, n, lambda x: advance(x / chains))
         for _ in range(chains)
     ]
     for _ in range(EXCHANGES * (chains > 1)):
-        u = np.stack([charted.back(run.particles.u) for run in runs])
-        found = review.convergence(
+        u = np.stack([moved.back(run.particles.u) for run in runs])
+        found = diagnostics.convergence(
             dict(zip(target.prior.names, np.moveaxis(u, -1, 0), strict=True))
         )
         if min(found["ess"].values(), default=0) > chains * n / 3:
             break
-        runs = exchange(charted.evaluate, rng, runs)
+        runs = exchange(moved.evaluate, rng, runs)
     evidences = np.array([run.log_evidence for run in runs])
     between = evidences.var(ddof=1) if chains > 1 else 0.0
     within = np.mean([run.evidence_variance for run in runs])
-    diagnostics = {
+    counts = {
         "log_evidence_error": float(np.sqrt(max(between, within) / chains)),
         "stages": max(run.stages for run in runs),
         "evaluations": sum(run.evaluations for run in runs),
         "undefined_prior": float(np.mean([run.undefined for run in runs])),
     }
     log_evidence = float(logsumexp(evidences) - np.log(chains))
-    u = np.stack([charted.back(run.particles.u[np.arange(kept) * n // kept]) for run in runs])
-    return Sampled(u, log_evidence, diagnostics)
+    u = np.stack([moved.back(run.particles.u[np.arange(kept) * n // kept]) for run in runs])
+    return Sampled(u, log_evidence, counts)
 
 
 def _by_nuts(
@@ -234,10 +248,10 @@ def _by_nuts(
 ) -> Sampled:
     from jfatigue.inference.samplers.nuts import nuts
 
-    charted = Charted(target)
-    pilot = tempered_smc(charted.evaluate, charted.sample, rng, PILOT, lambda x: advance(x / 5))
+    moved = Charted(target)
+    pilot = tempered_smc(moved.evaluate, moved.sample, rng, PILOT, lambda x: advance(x / 5))
     u, diverged = nuts(
-        target, charted.back(pilot.particles.u), rng, shape, lambda x: advance(0.8 * x)
+        target, moved.back(pilot.particles.u), rng, shape, lambda x: advance(0.8 * x)
     )
     return Sampled(
         u, None, {"divergences": int(diverged.sum()), "undefined_prior": pilot.undefined}
@@ -246,7 +260,7 @@ def _by_nuts(
 
 def _corrected(
     sampled: Sampled, emulated: Target, exact: Target, rng: np.random.Generator
-) -> tuple[Sampled, list[str]]:
+) -> tuple[Sampled, list[Notice]]:
     """Reweight draws from a surrogate by the exact likelihood, and resample each chain."""
     chains, n, d = sampled.u.shape
     u = sampled.u.reshape(-1, d)
@@ -254,15 +268,19 @@ def _corrected(
     log_weights = np.maximum(log_weights, -1e300).reshape(chains, n)
     weights = np.exp(log_weights - logsumexp(log_weights, axis=1, keepdims=True))
     share = float(np.mean(1 / (n * (weights**2).sum(axis=1))))
-    steps = (np.arange(n) + rng.random()) / n
-    picks = [np.searchsorted(np.cumsum(w)[:-1], steps) for w in weights]
+    picks = [resample(rng, w) for w in weights]
     evidence = sampled.log_evidence
     if evidence is not None:
         evidence += float(logsumexp(log_weights) - np.log(log_weights.size))
-    failed = [
-        f"The correction against the exact model failed: only {share:.0%} of the surrogate's draws "
-        "still count. Narrow the priors, or calibrate without a surrogate."
-    ] * (share < 0.5)
+    failed = []
+    if share < 0.5:
+        failed.append(
+            SURROGATE_CORRECTION(
+                f"The correction against the exact model failed: only {share:.0%} of the "
+                "surrogate's draws still count. Narrow the priors, or calibrate without a "
+                "surrogate."
+            )
+        )
     resampled = np.stack([chain[pick] for chain, pick in zip(sampled.u, picks, strict=True)])
     return Sampled(resampled, evidence, sampled.diagnostics | {"correction_ess": share}), failed
 

@@ -2,35 +2,50 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from scipy.special import ndtr, ndtri
+from scipy.stats import norm
 
 import jfatigue
 from jfatigue.core import progress
-from jfatigue.core.arrays import (
-    Numbers,
-    Values,
-)
+from jfatigue.core.arrays import Numbers, Values
 from jfatigue.core.display import Result, number, percent
-from jfatigue.core.notices import warn
+from jfatigue.core.notices import Cause, Notice, warn
 from jfatigue.core.numerics import log_cycles, probability, real, require
 from jfatigue.design.scorer import Scorer
-from jfatigue.design.search import Problem, Trial, scan_strain, search_depth
+from jfatigue.design.search import Problem, Trial, saturation, scan_strain, search_depth
+from jfatigue.mechanics.life import batch_shape
 from jfatigue.mechanics.loads.load import Load
 from jfatigue.mechanics.surface.peening import Peening, unbounded_residual, yield_strain
+from jfatigue.models.draws import Draws
 from jfatigue.models.surrogate.surrogate import Surrogate
 from jfatigue.prediction.emulation import emulated_load
 from jfatigue.prediction.posterior import Posterior, fitted
-from jfatigue.prediction.reliability import Fleet, Variability, checked_fleet
+from jfatigue.prediction.predictive import Predictive, Reliability
+from jfatigue.prediction.variability import Variability
 
 if TYPE_CHECKING:
     import pandas as pd
 
+INFEASIBLE = Cause("design-infeasible", "critical", "No peening reaches the required reliability.")
+SAMPLING_ERROR = Cause(
+    "design-sampling-error",
+    "caution",
+    "The design's failure probability has a Monte Carlo error of over a fifth of itself.",
+)
+STRAIN_BOUND = Cause("design-at-strain-bound", "caution", "The design is at its bound on strain.")
+DEPTH_BOUND = Cause("design-at-depth-bound", "note", "The best depth is at an end of its range.")
+SATURATED = Cause(
+    "peening-saturates", "note", "Past some strain, more peening does not raise the reliability."
+)
+
 SCAN = 25
+"""Strains in the coarse scan, which is also the table of the trade-off."""
 BLUR = 0.01
 """Without specimen scatter, reliability is a staircase. This much scatter in ln N smooths it."""
 
@@ -51,6 +66,11 @@ class PeeningDesign(Result):
         tradeoff: Reliability and cost against strain, at this depth.
         frontier: The least sufficient strain, or else the best, at several depths.
         model_calls: How often reliability was evaluated, with or without its gradient.
+        warnings: What to know before trusting it.
+
+    Example:
+        >>> design = jf.design_peening(posterior, load, 1e6, reliability=0.999)
+        >>> design.feasible, design.strain
     """
 
     strain: float
@@ -64,7 +84,7 @@ class PeeningDesign(Result):
     tradeoff: "pd.DataFrame"
     frontier: "pd.DataFrame"
     model_calls: int
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     _required: float | None
 
     def to_frame(self) -> "pd.DataFrame":
@@ -100,6 +120,7 @@ def design_peening(
     like: Peening | None = None,
     cost: Callable[[Values, Values], Values] | None = None,
     max_strain: float | None = None,
+    confidence: float | None = None,
     variability: Variability | None = None,
     specimen_scatter: bool = True,
     surrogate: bool | Surrogate = False,
@@ -117,9 +138,17 @@ def design_peening(
         cost: A JAX function of (strain, depth) that rises with strain. By default their product,
             the eigenstrain put into a unit of surface.
         max_strain: A bound below the one that yield sets.
+        confidence: Require the reliability with this probability, and not on average.
         variability: Scatter in the process and in the service load.
         specimen_scatter: False counts only the uncertainty of the parameters, as the paper does.
         surrogate: True, or a `Surrogate`, to search on an emulator. The exact model confirms.
+
+    Returns:
+        The design. Check its `feasible`: if no peening is enough, it is the most reliable one.
+
+    Example:
+        >>> load = jf.Load.uniaxial(450, R=-1)
+        >>> jf.design_peening(posterior, load, 1e6, reliability=0.99, confidence=0.9)
     """
     import pandas as pd
 
@@ -139,12 +168,16 @@ def design_peening(
         return Peening(strain, depth, shape=like.shape, normal=like.normal, sides=like.sides)
 
     deepest = peening(0.0, depths[-1] if depths else None)
-    fleet = checked_fleet(posterior, loads, deepest, variability)
+    fit = fitted(posterior)
+    for case in loads:
+        fit.prepare(case, deepest)
+        require(not batch_shape({}, case, deepest), "Give load cases as a list, not as a batch.")
+    predictive = fit.predictive(loads[0], deepest, confidence, variability)
     if not specimen_scatter:
-        fleet = fleet._replace(draws=fleet.draws.without_scatter(BLUR))
-    most = _strain_bound(fleet, loads, peening, max_strain)
+        predictive = predictive._replace(draws=fit.draws.without_scatter(BLUR))
+    most = _strain_bound(fit.draws, loads, peening, max_strain)
     price = _priced(cost or (lambda strain, depth: strain * depth))
-    used, found = _emulated(fleet, loads, surrogate, peening, most)
+    used, found = _emulated(predictive, loads, surrogate, peening, most)
 
     calls = 0
     with progress.bar("Designing the peening", 170 if len(depths) == 2 else SCAN + 6) as bar:
@@ -154,11 +187,8 @@ def design_peening(
             calls += 1
             bar.update(bar.n < bar.total)
 
-        def problem_for(loads: list[Load]) -> Problem:
-            scorer = Scorer(fleet, loads, ys, peening, counted)
-            return Problem(scorer.evaluate, scorer.score, goal, most, price)
-
-        problem = problem_for(used)
+        scorer = Scorer(predictive, used, ys, peening, counted)
+        problem = Problem(scorer.evaluate, scorer.score, goal, most, price)
         if len(depths) == 2:
             best, frontier = search_depth(problem, *depths)
             again, scan = scan_strain(problem, best.depth, 13)
@@ -166,19 +196,14 @@ def design_peening(
         else:
             best, scan = scan_strain(problem, depths[0] if depths else 1.0, SCAN)
             frontier = [best]
-        best, results = _confirmed(problem, best, fleet, loads, ys, peening, used)
+        best, worst = _confirmed(problem, best, predictive, loads, ys, peening, used)
 
-    worst = min(results, key=lambda result: result.value)
-    feasible = reliability is None or bool(best.score >= goal and worst.value >= reliability - 1e-6)
+    # The failure probability is compared, since a reliability near 1 has few digits to spare.
+    feasible = reliability is None or bool(worst.failure <= (1 - reliability) * (1 + 1e-6))
     design = peening(best.strain, best.depth)
+    found += _design_warnings(best, scan, worst, None if feasible else reliability, most, depths)
     for case, y in zip(loads, ys, strict=True):
-        found += fitted(posterior).cautions(case, np.exp(y), design)
-    found = [
-        *_design_warnings(best, worst, feasible, reliability, most, depths),
-        *dict.fromkeys(found),
-    ]
-    for message in found:
-        warn(message)
+        found += fit.cautions(case, np.exp(y), design)
 
     def table(rows: list[Trial]) -> "pd.DataFrame":
         columns = {"strain": [t.strain for t in rows], "depth": [t.depth for t in rows]}
@@ -186,12 +211,7 @@ def design_peening(
         columns["cost"] = [price(t.strain, t.depth)[0] for t in rows]
         return pd.DataFrame(columns).drop(columns=[] if depths else ["depth"])
 
-    slopes = (
-        best.slope
-        * [best.strain, best.depth, 1]
-        * np.exp(-(best.score**2) / 2)
-        / np.sqrt(2 * np.pi)
-    )
+    slopes = best.slope * [best.strain, best.depth, 1] * norm.pdf(best.score)
     sensitivity = dict(zip(("strain", "depth", "load"), slopes.tolist(), strict=True))
     return PeeningDesign(
         float(best.strain),
@@ -205,7 +225,7 @@ def design_peening(
         table(sorted({t.strain: t for t in [*scan, best]}.values(), key=lambda t: t.strain)),
         table(frontier),
         calls,
-        tuple(found),
+        warn(*found),
         reliability,
     )
 
@@ -222,14 +242,14 @@ def _depth_range(depth: Any) -> tuple[float, ...]:
 
 
 def _strain_bound(
-    fleet: Fleet, loads: list[Load], peening: Callable[..., Peening], max_strain: float | None
+    draws: Draws, loads: list[Load], peening: Callable[..., Peening], max_strain: float | None
 ) -> Callable[[float], float]:
     """The strain at which residual stress reaches yield, against depth."""
     require(max_strain is None or 0 < max_strain < 0.05, "max_strain is a fraction, such as 0.004.")
-    if not fleet.draws.model.has_material:
+    if not draws.model.has_material:
         require(max_strain is not None, "A model of your own has no yield stress: give max_strain.")
         return lambda _: float(max_strain or 0)
-    material = fleet.draws.median_material()
+    material = draws.median_material()
     walls = [load.section.thickness for load in loads if load.section is not None]
     if not walls:
         return lambda _: min(float(yield_strain(material)) * (1 - 1e-5), max_strain or 0.049)
@@ -240,8 +260,8 @@ def _strain_bound(
             [unbounded_residual(material, peening(1e-3, depth), t, 0.0)[1] for t in walls]
         ).max()
 
-    return lambda depth: min(
-        0.99999e-3 * material.sigma_y / float(peak(depth)), max_strain or 0.049
+    return cache(
+        lambda depth: min(0.99999e-3 * material.sigma_y / float(peak(depth)), max_strain or 0.049)
     )
 
 
@@ -261,53 +281,82 @@ def _priced(
 
 
 def _emulated(
-    fleet: Fleet, loads: list[Load], surrogate: Any, peening: Any, most: Any
+    predictive: Predictive, loads: list[Load], surrogate: Any, peening: Any, most: Any
 ) -> tuple[list[Load], list[str]]:
     if surrogate is False:
         return loads, []
     require(
         all(x.section is None for x in loads), "A surrogate designs the surface alone: no Section."
     )
-    reach = peening(np.array([0.0, min(most(1.0) * fleet.factors[1].max(), 0.049)]), None)
-    pairs = [emulated_load(load, fleet.draws, surrogate, reach, fleet.factors[0]) for load in loads]
+    on_load, on_strain, _ = np.ones(3) if predictive.parts is None else predictive.parts.factors
+    reach = peening(np.array([0.0, min(most(1.0) * on_strain.max(), 0.049)]), None)
+    pairs = [emulated_load(load, predictive.draws, surrogate, reach, on_load) for load in loads]
     return [load for load, _ in pairs], [note for _, notes in pairs for note in notes]
 
 
 def _confirmed(
-    problem: Problem, best: Trial, fleet: Fleet, loads: Any, ys: Any, peening: Any, used: Any
-) -> tuple[Trial, list[Any]]:
-    """The design's reliability on the exact model, for each load case.
+    problem: Problem,
+    best: Trial,
+    predictive: Predictive,
+    loads: list[Load],
+    ys: np.ndarray,
+    peening: Callable[..., Peening],
+    used: list[Load],
+) -> tuple[Trial, Reliability]:
+    """The design, and its reliability on the exact model in the worst load case.
 
-    If a surrogate was hopeful, the search is repeated with its goal raised by the shortfall.
+    If a surrogate was unconservative, the search is repeated with its goal raised by the shortfall.
     """
     emulated, goal = any(a is not b for a, b in zip(used, loads, strict=True)), problem.goal
     for tries_left in (2, 1, 0):
         design = peening(best.strain, best.depth)
-        results = [fleet.pool(fleet.failures(x, y, design)) for x, y in zip(loads, ys, strict=True)]
-        exact = -ndtri(max(result.failure for result in results))
+        cases = (predictive.by_draw(x, y, design) for x, y in zip(loads, ys, strict=True))
+        worst = max(map(predictive.reliability, cases), key=lambda result: result.failure)
+        exact = -ndtri(worst.failure)
         if not (emulated and tries_left and exact < goal <= best.score):
             break
         raised = problem._replace(goal=goal + best.score - exact + 1e-3)
         best = scan_strain(raised, best.depth, SCAN)[0]
-    return best, results
+    return best, worst
 
 
 def _design_warnings(
-    best: Trial, worst: Any, feasible: bool, required: float | None, most: Any, depths: Any
-) -> list[str]:
-    found = []
-    if not feasible:
+    best: Trial,
+    scan: list[Trial],
+    worst: Reliability,
+    missed: float | None,
+    most: Callable[[float], float],
+    depths: tuple[float, ...],
+) -> list[Notice]:
+    """`missed` is the required reliability, if the design does not reach it."""
+    found, level = [], saturation(scan)
+    if missed is not None:
         found.append(
-            f"No peening reaches a reliability of {percent(required or 0)}: the best is "
-            f"{percent(worst.value)}. Lower the load or the target life."
+            INFEASIBLE(
+                f"No peening reaches a reliability of {percent(missed)}: the best is "
+                f"{percent(worst.value)}. Lower the load or the target life."
+            )
+        )
+    # A score is level too where failure or survival is certain, which says nothing of the peening.
+    if level is not None and 1e-13 < ndtr(-level.score) < 1 - 1e-6:
+        found.append(
+            SATURATED(
+                f"Beyond a strain of about {100 * level.strain:.2f} %, more peening buys nothing: "
+                f"the reliability stays at {percent(ndtr(level.score))}."
+            )
         )
     if worst.error > 0.2 * worst.failure > 1e-13:
         found.append(
-            f"The failure probability, {worst.failure:.2g}, has a Monte Carlo error of "
-            f"{worst.error:.2g}. Use a posterior with more draws, or more samples of variability."
+            SAMPLING_ERROR(
+                f"The failure probability, {worst.failure:.2g}, has a Monte Carlo error of "
+                f"{worst.error:.2g}. Use a posterior with more draws, or more samples of "
+                "variability."
+            )
         )
     if best.strain > 0.995 * most(best.depth):
-        found.append("The design is at its bound on strain, so it has no margin for the process.")
+        text = "The design is at its bound on strain, so it has no margin for the process."
+        found.append(STRAIN_BOUND(text))
     if len(depths) == 2 and best.strain > 0 and np.isclose(best.depth, depths, rtol=2e-3).any():
-        found.append("The best depth is at an end of its range. A wider range may do better.")
+        text = "The best depth is at an end of its range. A wider range may do better."
+        found.append(DEPTH_BOUND(text))
     return found

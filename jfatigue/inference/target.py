@@ -75,14 +75,14 @@ class Target(eqx.Module):
     prior: Prior
     likelihood: Likelihood
 
-    def log_terms(self, u: Values) -> tuple[Values, Values]:
+    def log_terms(self, u: Vector) -> tuple[Scalar, Scalar]:
         """ln prior and ln likelihood. The latter is NaN where the model has no answer."""
         values, log_prior = self.prior.constrain(u)
         return log_prior, self.likelihood.total(values)
 
     def evaluate(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`log_terms` for each row of `u`, on all devices."""
-        # Apart, so that the likelihood's dear compilation serves any prior.
+        # Apart, so that the likelihood's slow compilation serves any prior.
         values, log_prior = self.prior.constrain_rows(u)
         total = map_batch(_total, values, self.likelihood, self.likelihood.floats)
         return log_prior.astype(float), total.astype(float)

@@ -5,21 +5,37 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jfatigue.prediction.posterior import BASES, Posterior, fitted
-from jfatigue.prediction.predictive import life_quantile
+from jfatigue.core.arrays import Vector
+from jfatigue.core.notices import Cause, Notice, ranked
+from jfatigue.inference.diagnostics import ENOUGH_CRACKS, FEW_CRACKS, one_level
+from jfatigue.mechanics.checks import ABOVE_YIELD
+from jfatigue.prediction import validity
+from jfatigue.prediction.fitted import Fitted
+from jfatigue.prediction.predictive import LOG_LIFE_RANGE, Predictive, life_quantile
 from jfatigue.prediction.series import Series, amplitudes, curve_series, decades
 from jfatigue.prediction.validity import Tested
+from jfatigue.prediction.variability import Variability
 
+NO_ALLOWABLE = Cause(
+    "no-allowable", "critical", "No stress, or no life, has the reliability that was asked for."
+)
+BASES = {"A": (0.99, 0.95), "B": (0.90, 0.95)}
+"""The reliability and the confidence of each basis."""
 MAX_LEVELS = 4
 MARKS = {
-    "extrapolated": "extrapolation",
-    "leans_on_prior": "leans on",
-    "above_yield": "above yield",
+    "extrapolated": {
+        validity.UNTESTED_AMPLITUDE.code,
+        validity.UNTESTED_LIFE.code,
+        validity.UNTESTED_RATIO.code,
+        validity.NO_UNIAXIAL_TEST.code,
+    },
+    "leans_on_prior": {validity.PRIOR_SENSITIVE.code, validity.MEAN_STRESS.code, FEW_CRACKS.code},
+    "above_yield": {ABOVE_YIELD.code},
 }
-"""Each mark, and the words of the cautions that set it."""
+"""Each mark, and the codes of the warnings that set it."""
 COLUMNS = (
     *("allowable", "treatment", "R", "basis", "reliability", "confidence"),
-    *("cycles", "max_stress", "amplitude", "unit", *MARKS, "notes"),
+    *("cycles", "max_stress", "amplitude", "unit", *MARKS, "notes", "codes"),
 )
 
 
@@ -42,68 +58,67 @@ def why_no_curve(tested: Tested) -> str | None:
     cracked = tested.loads.amplitude[~tested.runout]
     if not len(cracked):
         return "every test is a run-out. Test at a higher stress, until specimens crack."
-    if np.ptp(cracked) <= 0.02 * cracked.max():
+    if one_level(cracked):
         return "all cracks are at one stress level. Test at a second level to find the slope."
     return None
 
 
-def allowables(posterior: Posterior, levels: Sequence[Basis]) -> list[dict[str, Any]]:
-    """Allowable stress at each decade of life, and allowable life at some tested stresses.
+def allowables(posterior: Any, levels: Sequence[Basis]) -> list[dict[str, Any]]:
+    """The rows of `Posterior.allowables` at these levels."""
+    table = posterior.allowables(*levels[0][1:])
+    return table[table["basis"].isin([basis.name for basis in levels])].to_dict("records")
+
+
+def allowable_rows(
+    fit: Fitted, levels: Sequence[Basis], cycles: Vector | None, variability: Variability | None
+) -> Iterator[dict[str, Any]]:
+    """Allowable stress at each of `cycles`, and allowable life at some tested stresses.
 
     What only the priors could tell is left out: every stress, if the tests place no curve.
     """
-    rows: list[dict[str, Any]] = []
-    for series in curve_series(fitted(posterior).tested):
+    cycles = decades(fit.tested) if cycles is None else cycles
+    for series in curve_series(fit.tested):
+        stresses, peening = _cracked_levels(fit.tested, series), series.peening(fit.draws)
         for basis in levels:
-            if why_no_curve(fitted(posterior).tested) is None:
-                rows += _stresses(posterior, series, basis)
-            rows += _lives(posterior, series, basis)
-    return rows
+            q = 1 - basis.reliability
+            predictive = fit.predictive(series.load(1.0), peening, basis.confidence, variability)
+            if why_no_curve(fit.tested) is None:
+                found = amplitudes(predictive, fit.tested, series.slope, cycles, q, peening)
+                yield from _rows("stress", fit, series, basis, found, cycles)
+            if len(stresses):
+                specimens = predictive.specimens(series.load(1.0).scaled(stresses), peening)
+                lives = life_quantile(specimens, q, basis.confidence)
+                lives = np.where(lives >= 1, lives, np.nan)
+                yield from _rows("life", fit, series, basis, stresses, lives)
 
 
-def _stresses(posterior: Posterior, series: Series, basis: Basis) -> Iterator[dict[str, Any]]:
-    draws, tested, cycles = (
-        fitted(posterior).draws,
-        fitted(posterior).tested,
-        decades(fitted(posterior).tested),
-    )
-    q, peening = 1 - basis.reliability, series.peening(draws)
-    found = amplitudes(draws, tested, series.slope, cycles, q, peening, basis.confidence)
-    return _rows("stress", posterior, series, basis, found, cycles)
-
-
-def _lives(posterior: Posterior, series: Series, basis: Basis) -> Iterator[dict[str, Any]]:
-    draws, tested = fitted(posterior).draws, fitted(posterior).tested
+def _cracked_levels(tested: Tested, series: Series) -> Vector:
+    """A few of the amplitudes at which specimens of the series cracked, the highest first."""
     levels = np.unique(tested.loads.amplitude[series.tests & ~tested.runout])[::-1]
-    if not len(levels):
-        return iter(())
-    levels = levels[np.unique(np.linspace(0, len(levels) - 1, MAX_LEVELS).round().astype(int))]
-    q, peening = np.full(len(levels), 1 - basis.reliability), series.peening(draws)
-    load = series.load(levels).scaled(np.ones(len(levels)))
-    specimens = draws.specimens(load, peening)
-    lives = life_quantile(specimens, q, basis.confidence)
-    return _rows("life", posterior, series, basis, levels, np.where(lives >= 1, lives, np.nan))
+    count = min(MAX_LEVELS, len(levels))
+    return levels[np.linspace(0, len(levels) - 1, count).round().astype(int)]
 
 
 def _rows(
-    kind: str, posterior: Posterior, series: Series, basis: Basis, stresses: Any, lives: Any
+    kind: str, fit: Fitted, series: Series, basis: Basis, stresses: Vector, lives: Vector
 ) -> Iterator[dict[str, Any]]:
-    draws, tested, peening = (
-        fitted(posterior).draws,
-        fitted(posterior).tested,
-        series.peening(fitted(posterior).draws),
-    )
-    known = ~np.isnan(stresses + lives)
-    load = series.load(np.where(known, stresses, 1.0)).scaled(np.ones(len(known)))
-    each = draws.specimens(load, peening).ask(
-        "failure", np.log(np.where(known, lives, 1.0).clip(max=1e20))
-    )
+    peening, known = series.peening(fit.draws), ~np.isnan(stresses + lives)
+    load = series.load(1.0).scaled(np.where(known, stresses, 1.0))
+    y = np.log(np.where(known, lives, 1.0)).clip(*LOG_LIFE_RANGE)
+    by_draw = Predictive(fit.draws).by_draw(load, y, peening)
     for i, (amplitude, cycles) in enumerate(zip(stresses.tolist(), lives.tolist(), strict=True)):
         if known[i]:
-            notes = fitted(posterior).cautions(series.load(amplitude), cycles, peening, each[:, i])
-            notes += _thin_support(tested, series, amplitude, cycles)
+            found = fit.cautions(series.load(amplitude), cycles, peening, by_draw[:, i])
+            said = {notice.code for notice in found}
+            found += [
+                x for x in _support(fit.tested, series, amplitude, cycles) if x.code not in said
+            ]
         else:
-            notes = [f"No {kind} has this reliability, as far as these tests can tell."]
+            found = [
+                NO_ALLOWABLE(f"No {kind} has this reliability, as far as these tests can tell.")
+            ]
+        notes = ranked(found)
+        codes = [notice.code for notice in notes]
         yield {
             "allowable": kind,
             "treatment": series.treatment,
@@ -114,25 +129,20 @@ def _rows(
             "cycles": cycles,
             "max_stress": amplitude * (1 + series.slope),
             "amplitude": amplitude,
-            "unit": posterior.unit,
-            **{mark: any(words in note for note in notes) for mark, words in MARKS.items()},
-            "notes": notes,
+            **{mark: not causes.isdisjoint(codes) for mark, causes in MARKS.items()},
+            "notes": list(notes),
+            "codes": " ".join(codes),
         }
 
 
-def _thin_support(tested: Tested, series: Series, amplitude: float, cycles: float) -> list[str]:
+def _support(tested: Tested, series: Series, amplitude: float, cycles: float) -> list[Notice]:
     """What the series' own tests leave open, though other series may cover it."""
-    found, own = [], tested.loads.amplitude[series.tests]
-    if not len(own):
-        found.append("No test was uniaxial, so this is an extrapolation.")
-    elif len(own) < len(tested.cycles):
-        if not 0.99 * own.min() <= amplitude <= 1.01 * own.max():
-            found.append("This series was not tested at such a stress, so it is an extrapolation.")
-        if cycles > 1.5 * tested.cycles[series.tests].max():
-            found.append("This series was not tested for so long, so it is an extrapolation.")
-    cracks = int((~tested.runout).sum())
-    if series.treatment and tested.runout[series.tests].all():
-        found.append("No specimen of this series cracked, so this leans on the priors.")
-    elif cracks < 6:
-        found.append(f"With only {cracks} cracked, this leans on the priors.")
+    found, cracks = [], int((~tested.runout).sum())
+    if series.tests.any():
+        own = tested.take(series.tests).informative()
+        found += validity.beyond_range(own, amplitude, cycles, " of this series")
+    if series.tests.any() and tested.runout[series.tests].all():
+        found.append(FEW_CRACKS("No specimen of this series cracked, so this leans on the priors."))
+    elif cracks < ENOUGH_CRACKS:
+        found.append(FEW_CRACKS(f"With only {cracks} cracked, this leans on the priors."))
     return found

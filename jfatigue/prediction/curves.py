@@ -1,4 +1,4 @@
-"""Design curves from draws of the parameters: S-N bands, strengths and the predictive check."""
+"""From draws of the parameters: S-N bands, fatigue limits and the predictive check."""
 
 from typing import TYPE_CHECKING
 
@@ -6,37 +6,24 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.special import gamma, ndtri
 
-from jfatigue.core.arrays import (
-    Vector,
-)
+from jfatigue.core.arrays import Values
 from jfatigue.inference.coupons import Coupons
 from jfatigue.mechanics.loads.load import Cycle, Load
 from jfatigue.mechanics.loads.summary import fingerprints
 from jfatigue.models.draws import Draws
 from jfatigue.models.treatments import Treatment, check_treatments
-from jfatigue.prediction.predictive import LOG_LIFE_RANGE, life_quantile, load_factor, pooled
+from jfatigue.prediction.predictive import (
+    LOG_FACTOR_RANGE,
+    LOG_LIFE_RANGE,
+    life_quantile,
+    rising_root,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
 
 CURVE_DRAWS = 1024
 """Curves of many points use this many draws."""
-
-
-def strength(
-    draws: Draws,
-    load: Load,
-    y: Vector,
-    q: Vector,
-    peening: Treatment = None,
-    confidence: float | None = None,
-) -> np.ndarray:
-    """The factor on `load` at which a share `q` of specimens has cracked by y = ln N."""
-
-    def log_failure(factor: np.ndarray) -> np.ndarray:
-        return pooled(draws.each("failure", load.scaled(factor), y, peening), confidence)
-
-    return load_factor(log_failure, q)
 
 
 def sn_table(draws: Draws, load: Cycle, peening: Treatment, level: float) -> "pd.DataFrame":
@@ -83,13 +70,18 @@ def _mean_life(draws: Draws, median: np.ndarray) -> np.ndarray:
 
 
 def limit_factors(draws: Draws, load: Load, rng: np.random.Generator) -> np.ndarray:
-    """For one random specimen of each draw, the factor on an unpeened load at its fatigue limit.
-
-    A load's limit is in proportion to the load, so no search is needed.
-    """
-    edge = draws.specimens(load).populations.edge
+    """For one random specimen of each draw, the factor on an unpeened load at its fatigue limit."""
     z = ndtri((rng.permutation(draws.size) + 0.5) / draws.size)
-    return np.exp((z - edge) * draws.value("limit_scatter"))
+
+    def log_overload(log_factor: Values) -> Values:
+        """ln of the scaled load's equivalent stress amplitude over each specimen's limit."""
+        scaled = load.scaled(np.exp(log_factor) * np.ones(draws.size))
+        edge = draws.specimens(scaled, paired=True).populations.edge
+        return (edge - z) * draws.value("limit_scatter")
+
+    if draws.proportional:
+        return np.exp(-log_overload(0.0))
+    return np.exp(rising_root(log_overload, *LOG_FACTOR_RANGE))
 
 
 def at_tests(draws: Draws, coupons: Coupons, *kinds: str) -> np.ndarray:

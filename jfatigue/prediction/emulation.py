@@ -1,10 +1,8 @@
-"""The `surrogate` option: swapping dear loads for emulators that cover a set of draws."""
+"""The `surrogate` option: swapping expensive loads for emulators that cover a set of draws."""
 
 import numpy as np
 
-from jfatigue.core.arrays import (
-    Values,
-)
+from jfatigue.core.arrays import Values
 from jfatigue.core.numerics import require
 from jfatigue.inference.coupons import Coupons
 from jfatigue.mechanics.loads.load import Cycle, Load
@@ -54,7 +52,7 @@ def emulated_load(
 def emulated_coupons(
     coupons: Coupons, before: Draws, surrogate: bool | Surrogate
 ) -> tuple[Coupons, list[str]]:
-    """The tests with their dear loads emulated over the prior, of which `before` holds draws."""
+    """The tests with their expensive loads emulated over the prior's draws, `before`."""
     if surrogate is False:
         return coupons, []
     names = [strain_name(name) for name in set(coupons.treatment) if name]

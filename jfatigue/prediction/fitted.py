@@ -1,4 +1,4 @@
-"""What a calibration found, in the form that the library's own layers work with."""
+"""What a calibration found, and the checked questions that every public call comes down to."""
 
 from typing import Any, NamedTuple
 
@@ -6,15 +6,23 @@ import numpy as np
 
 from jfatigue.core.arrays import Numbers, Values
 from jfatigue.core.errors import InputError
-from jfatigue.core.notices import warn
-from jfatigue.core.numerics import is_traced, probability
-from jfatigue.mechanics.checks import check_load, peening_cautions, stress_cautions
+from jfatigue.core.notices import Cause, Notice, warn
+from jfatigue.core.numerics import is_traced, log_cycles, probability, require
+from jfatigue.mechanics.checks import check_load, load_warnings
 from jfatigue.mechanics.loads.load import Load
 from jfatigue.mechanics.loads.summary import summarise
 from jfatigue.mechanics.surface.peening import Peening
 from jfatigue.models.draws import Draws
 from jfatigue.models.treatments import Treatment, strain_name
-from jfatigue.prediction.validity import Tested, extrapolations, leanings
+from jfatigue.prediction.predictive import LOG_LIFE_RANGE, Predictive, Reliability, life_quantile
+from jfatigue.prediction.validity import Tested, extrapolations, leanings, mean_stress_warnings
+from jfatigue.prediction.variability import Variability, sample_parts
+
+ZERO_LIFE = Cause(
+    "zero-life", "critical", "The scatter allows a life of zero, so there is no safe life."
+)
+SENSITIVITY_DRAWS = 512
+"""Enough to tell, to about ± 0.04, what share of an answer's spread a parameter explains."""
 
 
 class Fitted(NamedTuple):
@@ -25,45 +33,143 @@ class Fitted(NamedTuple):
     record: dict[str, Any]
     """How it was made: method, seed, chains, priors and versions."""
     unidentified: tuple[str, ...]
+    effective_draws: float
 
-    def prepare(
-        self,
-        load: Load,
-        peening: Treatment,
-        confidence: float | None = None,
-        specimen_scatter: bool = True,
-    ) -> Draws:
-        """Check a question, and give the draws that answer it."""
+    def prepare(self, load: Load, peening: Treatment, specimen_scatter: bool = True) -> Draws:
+        """Check a load and a peening, and give the draws that answer for them."""
         if isinstance(peening, str) and not self.draws.has(strain_name(peening)):
             known = sorted(set(self.tested.treatment) - {""})
             raise InputError(f"No treatment {peening!r} was calibrated. There are: {known}.")
         check_load(load, Peening(0.0) if isinstance(peening, str) else peening)
-        if confidence is not None:
-            probability(confidence, "confidence")
         return self.draws if specimen_scatter else self.draws.without_scatter()
 
+    def predictive(
+        self,
+        load: Load,
+        peening: Treatment,
+        confidence: float | None = None,
+        variability: Variability | None = None,
+        specimen_scatter: bool = True,
+    ) -> Predictive:
+        """Check a question, and give the distribution that answers it."""
+        draws = self.prepare(load, peening, specimen_scatter)
+        if confidence is not None:
+            require(np.ndim(confidence) == 0, "Give one confidence, not an array of them.")
+            confidence = float(probability(confidence, "confidence"))
+        variability = Variability() if variability is None else variability
+        _check_variability(variability, peening)
+        parts = sample_parts(variability, draws.size, each_draw=confidence is not None)
+        return Predictive(draws, confidence, parts, min(self.effective_draws / draws.size, 1.0))
+
+    def reliability(
+        self, load: Load, cycles: Numbers, peening: Treatment, **options: Any
+    ) -> Reliability:
+        """The probability of lasting `cycles`. The options are those of `predictive`."""
+        predictive = self.predictive(load, peening, **options)
+        by_draw = predictive.by_draw(load, log_cycles(cycles), peening)
+        self.warn(load, cycles, peening, by_draw if predictive.parts is None else None)
+        return Reliability(*(x[()] for x in predictive.reliability(by_draw)))
+
+    def life_quantile(self, load: Load, q: Values, peening: Treatment, **options: Any) -> Values:
+        """The life by which a share `q` has cracked."""
+        predictive = self.predictive(load, peening, **options)
+        require(not is_traced((load, q, peening)), "A quantile cannot be traced: reliability can.")
+        life = life_quantile(predictive.specimens(load, peening), q, predictive.confidence)
+        found = self.cautions(load, life, peening)
+        if np.any(life == 0):
+            text = "The scatter allows a life of zero at this probability, so no safe life exists."
+            found.append(ZERO_LIFE(text))
+        warn(*found)
+        return life[()]
+
+    def allowable_load(
+        self, load: Load, cycles: Numbers, q: Values, peening: Treatment, **options: Any
+    ) -> Values:
+        """The factor on `load` at which a share `q` has cracked by `cycles`."""
+        predictive = self.predictive(load, peening, **options)
+        require(
+            not is_traced((load, cycles, q, peening)),
+            "An allowable load cannot be traced: reliability can.",
+        )
+        start = self.tested_level(load)
+        factor = start * predictive.load_factor(load.scaled(start), log_cycles(cycles), q, peening)
+        require(
+            (factor > 0) & np.isfinite(factor),
+            "No stress from a thousandth of the tested amplitude to 30 times it has this "
+            "reliability. The tests cannot answer the question: ask a less extreme one.",
+        )
+        self.warn(load.scaled(factor), cycles, peening)
+        return factor[()]
+
+    def tested_level(self, load: Load) -> Values:
+        """The factor that takes a load to the highest tested amplitude, where searches start."""
+        amplitude = summarise(load).amplitude
+        require(amplitude > 1e-9, "This load has no amplitude, so no factor on it causes fatigue.")
+        return self.tested.loads.amplitude.max() / amplitude
+
     def cautions(
-        self, load: Load, cycles: Numbers, peening: Treatment, each: Values | None = None
-    ) -> list[str]:
-        """What to say of a question. `each` holds the answer of each draw."""
-        strain = self.draws.value(strain_name(peening)) if isinstance(peening, str) else 0.0
-        peened = isinstance(peening, Peening) and (
+        self, load: Load, cycles: Numbers | None, peening: Treatment, by_draw: Values | None = None
+    ) -> list[Notice]:
+        """The warnings about a question.
+
+        Args:
+            cycles: The lives that were asked about or found, or None for a whole distribution.
+            by_draw: Each draw's answers, if they are at hand.
+        """
+        treatment = peening
+        if isinstance(peening, str):
+            treatment = Peening(np.median(self.draws.value(strain_name(peening))))
+        assert not isinstance(treatment, str)
+        # A calibrated treatment was tested as it is, so only a `Peening` rests on the model.
+        peened = isinstance(peening, Peening) and bool(
             peening.table is not None or np.any(peening.strain)
         )
-        shape = summarise(load)
-        found = extrapolations(self.tested, shape, cycles, bool(peened), self.unidentified)
-        if each is not None:
-            found += leanings(self.draws.samples, self.unidentified, each)
+        found = extrapolations(self.tested, self.draws, load, cycles, peened)
+        unknown = self.unidentified
+        mean_stress = [name for name in unknown if name in self.draws.model.mean_stress_names]
+        if about_mean_stress := mean_stress_warnings(self.tested, mean_stress, load, peened):
+            found += about_mean_stress
+            unknown = tuple(name for name in unknown if name not in mean_stress)
+        if unknown:
+            found += self._prior_sensitivity(unknown, load, cycles, peening, by_draw)
         if self.draws.model.has_material:
-            typical = self.draws.median_material()
-            found += stress_cautions(typical, shape.peak)
-            treatment = Peening(np.median(strain)) if isinstance(peening, str) else peening
-            found += peening_cautions(typical, load, treatment)
+            found += load_warnings(self.draws.median_material(), load, treatment)
         return found
 
     def warn(
-        self, load: Load, cycles: Numbers, peening: Treatment, each: Values | None = None
+        self, load: Load, cycles: Numbers | None, peening: Treatment, by_draw: Values | None = None
     ) -> None:
-        if not is_traced((load, cycles, peening, each)):
-            for message in self.cautions(load, cycles, peening, each):
-                warn(message)
+        """Raise the `cautions`, unless the question is traced and so has no values yet."""
+        if not is_traced((load, cycles, peening, by_draw)):
+            warn(*self.cautions(load, cycles, peening, by_draw))
+
+    def _prior_sensitivity(
+        self,
+        names: tuple[str, ...],
+        load: Load,
+        cycles: Numbers | None,
+        peening: Treatment,
+        by_draw: Values | None,
+    ) -> list[Notice]:
+        if by_draw is not None:
+            return leanings(self.draws.samples, names, by_draw)
+        draws = self.draws.thinned(SENSITIVITY_DRAWS)
+        if cycles is None:
+            return leanings(draws.samples, names, draws.each("median", load, 0.0, peening))
+        y = np.log(np.clip(np.asarray(cycles, float), *np.exp(LOG_LIFE_RANGE)))
+        return leanings(draws.samples, names, draws.each("failure", load, y, peening))
+
+
+def _check_variability(variability: Variability, peening: Treatment) -> None:
+    require(
+        isinstance(variability, Variability), "variability must be a Variability(load=..., ...)."
+    )
+    by_strain = peening is not None and getattr(peening, "table", None) is None
+    require(
+        not variability.strain or by_strain,
+        "Scatter in strain needs a peening that is given by its strain.",
+    )
+    require(
+        not variability.depth or getattr(peening, "depth", None) is not None,
+        "Scatter in depth needs a peening with a depth.",
+    )

@@ -8,13 +8,9 @@ import numpy as np
 from scipy.special import logsumexp
 
 import jfatigue
-from jfatigue.core.arrays import (
-    Numbers,
-    Values,
-)
+from jfatigue.core.arrays import Numbers, Values
 from jfatigue.core.display import Result
 from jfatigue.core.errors import InputError
-from jfatigue.core.notices import warn
 from jfatigue.core.numerics import array_module, is_traced, log_cycles, probability, real, require
 from jfatigue.inference.coupons import Coupons, check_coupons
 from jfatigue.mechanics.loads.load import Load
@@ -22,15 +18,14 @@ from jfatigue.mechanics.material import RANGES, Material
 from jfatigue.models.draws import Draws
 from jfatigue.models.treatments import Treatment
 from jfatigue.prediction import curves
+from jfatigue.prediction.allowables import BASES, COLUMNS, allowable_rows, bases
 from jfatigue.prediction.fitted import Fitted
-from jfatigue.prediction.predictive import life_quantile, pooled
 from jfatigue.prediction.validity import Tested
+from jfatigue.prediction.variability import Variability
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
-
-BASES = {"A": (0.99, 0.95), "B": (0.90, 0.95)}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -44,10 +39,14 @@ class Posterior(Result):
 
     Attributes:
         log_evidence: ln of the marginal likelihood, for the density of ln N. None after NUTS.
-        diagnostics: `r_hat` and `ess` by parameter, and the sampler's own counts.
+        diagnostics: `r_hat`, `ess` and `ess_tail` by parameter, and the sampler's own counts.
         unidentified: The parameters that the tests left about as uncertain as their priors.
         warnings: What to know before trusting it.
-        unit: The stress unit of the tests, if they stated one.
+        unit: The stress unit of the tests, if they stated one. Every stress is in that unit.
+
+    Example:
+        >>> posterior = jf.fit(coupons, E=113e3, sigma_u=1090)
+        >>> posterior.allowable_stress(1e6, R=-1, basis="B")
     """
 
     _draws: Draws
@@ -66,7 +65,14 @@ class Posterior(Result):
         return dict(self._draws.samples)
 
     def material(self) -> Material:
-        """The two-scale material of the most central draw. Medians taken apart may fit no test."""
+        """The two-scale material of the most central draw. Medians taken apart may fit no test.
+
+        Returns:
+            A `Material` for `life`, `simulate` and `sobol`. It carries no scatter.
+
+        Example:
+            >>> jf.life(posterior.material(), jf.Load.uniaxial(400, R=-1))
+        """
         require(self._draws.model.has_material, "Only a two-scale fit has a Material.")
         ranks = [np.argsort(np.argsort(x)) / len(x) - 0.5 for x in self._draws.samples.values()]
         typical = self._draws.take(np.square(ranks).sum(axis=0).argmin())
@@ -79,16 +85,29 @@ class Posterior(Result):
         peening: Treatment = None,
         *,
         confidence: float | None = None,
+        variability: Variability | None = None,
         specimen_scatter: bool = True,
     ) -> Values:
-        """The probability of lasting `cycles` passes. It works under `jit`, `vmap` and `grad`."""
-        draws, y = (
-            fitted(self).prepare(load, peening, confidence, specimen_scatter),
-            log_cycles(cycles),
+        """The probability of lasting `cycles` passes. It works under `jit`, `vmap` and `grad`.
+
+        Args:
+            load: The load, or a batch of loads.
+            cycles: The passes through the load.
+            peening: A `Peening`, or the name of a calibrated treatment.
+            confidence: Give the reliability that holds with this probability.
+            variability: Scatter in the service load and in the peening process.
+            specimen_scatter: False counts only the uncertainty of the parameters.
+
+        Returns:
+            The probability. `jfatigue.reliability` gives its Monte Carlo error as well.
+
+        Example:
+            >>> posterior.reliability(jf.Load.uniaxial(300, R=-1), 1e5)
+        """
+        options = {"variability": variability, "specimen_scatter": specimen_scatter}
+        return (
+            fitted(self).reliability(load, cycles, peening, confidence=confidence, **options).value
         )
-        each = draws.each("failure", load, y, peening)
-        fitted(self).warn(load, cycles, peening, each)
-        return (-array_module(each).expm1(pooled(each, confidence)))[()]
 
     def life_quantile(
         self,
@@ -97,26 +116,55 @@ class Posterior(Result):
         peening: Treatment = None,
         *,
         confidence: float | None = None,
+        variability: Variability | None = None,
         specimen_scatter: bool = True,
     ) -> Values:
-        """The life by which a share `q` of specimens has cracked; inf if fewer ever do."""
-        draws = fitted(self).prepare(load, peening, confidence, specimen_scatter)
-        require(not is_traced((load, q, peening)), "A quantile cannot be traced: reliability can.")
-        specimens = draws.specimens(load, peening)
-        life = life_quantile(specimens, probability(q, "q"), confidence)
-        if np.any(life == 0):
-            warn("The scatter allows a life of zero at this probability, so no safe life exists.")
-        each = specimens.ask("failure", np.log(np.clip(life, 1e-6, 1e20)))
-        fitted(self).warn(load, life, peening, each)
-        return life[()]
+        """The life by which a share `q` of specimens has cracked.
 
-    def life_density(self, load: Load, cycles: Numbers, peening: Treatment = None) -> Values:
-        """The probability density of ln N at `cycles`."""
-        each = (
-            fitted(self).prepare(load, peening).each("density", load, log_cycles(cycles), peening)
-        )
-        fitted(self).warn(load, 0, peening)
-        return array_module(each).exp(each).mean(axis=0)
+        Args:
+            load: The load, or a batch of loads.
+            q: The share, as a fraction: 0.5 for the median.
+            peening: A `Peening`, or the name of a calibrated treatment.
+            confidence: Give the life that the true quantile exceeds with this probability.
+            variability: Scatter in the service load and in the peening process.
+            specimen_scatter: False counts only the uncertainty of the parameters.
+
+        Returns:
+            Passes through the load; inf if fewer specimens ever crack.
+
+        Example:
+            >>> posterior.life_quantile(jf.Load.uniaxial(300, R=-1), [0.05, 0.5, 0.95])
+        """
+        options = {"variability": variability, "specimen_scatter": specimen_scatter}
+        q = probability(q, "q")
+        return fitted(self).life_quantile(load, q, peening, confidence=confidence, **options)
+
+    def life_density(
+        self,
+        load: Load,
+        cycles: Numbers,
+        peening: Treatment = None,
+        *,
+        variability: Variability | None = None,
+    ) -> Values:
+        """The probability density of ln N.
+
+        Args:
+            load: The load, or a batch of loads.
+            cycles: The lives at which to take it, in passes.
+            peening: A `Peening`, or the name of a calibrated treatment.
+            variability: Scatter in the service load and in the peening process.
+
+        Returns:
+            The density. Its integral is the share of specimens that ever cracks.
+
+        Example:
+            >>> posterior.life_density(jf.Load.uniaxial(300, R=-1), np.geomspace(1e4, 1e7))
+        """
+        predictive = fitted(self).predictive(load, peening, variability=variability)
+        by_draw = predictive.specimens(load, peening).ask("density", log_cycles(cycles))
+        fitted(self).warn(load, None, peening, by_draw if is_traced(by_draw) else None)
+        return array_module(by_draw).exp(by_draw).mean(axis=0)
 
     def allowable_life(
         self,
@@ -126,13 +174,28 @@ class Posterior(Result):
         *,
         basis: str | None = None,
         peening: Treatment = None,
+        variability: Variability | None = None,
     ) -> Values:
         """The life that a share `reliability` of specimens exceeds, with `confidence`.
 
-        The default is R90/C90. `basis` "A" stands for 99 % and "B" for 90 %, at 95 % confidence.
+        Args:
+            load: The load, or a batch of loads.
+            reliability: The share of specimens that must survive, as a fraction.
+            confidence: The probability that they do. None pools it with the reliability.
+            basis: "A" for 99 % or "B" for 90 %, at 95 % confidence, in place of those two.
+            peening: A `Peening`, or the name of a calibrated treatment.
+            variability: Scatter in the service load and in the peening process.
+
+        Returns:
+            Passes through the load; inf if that many specimens never crack.
+
+        Example:
+            >>> posterior.allowable_life(load, basis="B", variability=jf.Variability(load=0.05))
         """
-        reliability, confidence = _levels(reliability, confidence, basis)
-        return self.life_quantile(load, 1 - reliability, peening, confidence=confidence)
+        reliability, confidence = levels_of(reliability, confidence, basis)
+        return self.life_quantile(
+            load, 1 - reliability, peening, confidence=confidence, variability=variability
+        )
 
     def allowable_stress(
         self,
@@ -143,20 +206,73 @@ class Posterior(Result):
         *,
         basis: str | None = None,
         peening: Treatment = None,
+        variability: Variability | None = None,
     ) -> Values:
-        """The highest maximum stress at ratio `R` that lasts `cycles`. See `allowable_life`."""
-        reliability, confidence = _levels(reliability, confidence, basis)
-        unit_load = Load.uniaxial(amplitude=self._tested.loads.amplitude.max(), R=R)
-        draws, y = fitted(self).prepare(unit_load, peening, confidence), log_cycles(cycles)
-        factor = curves.strength(draws, unit_load, y, 1 - reliability, peening, confidence)
-        if not np.all((factor > 0) & np.isfinite(factor)):
-            raise InputError(
-                "No stress from a thousandth of the tested amplitude to 30 times it has this "
-                "reliability. The tests cannot answer the question: ask a less extreme one."
-            )
-        load = unit_load.scaled(factor)
-        fitted(self).warn(load, cycles, peening, draws.each("failure", load, y, peening))
-        return load.max_stress[()]
+        """The highest uniaxial stress at which a share `reliability` lasts, with `confidence`.
+
+        Args:
+            cycles: The life to reach.
+            R: The stress ratio, minimum over maximum.
+            reliability: The share of specimens that must survive, as a fraction.
+            confidence: The probability that they do. None pools it with the reliability.
+            basis: "A" for 99 % or "B" for 90 %, at 95 % confidence, in place of those two.
+            peening: A `Peening`, or the name of a calibrated treatment.
+            variability: Scatter in the service load and in the peening process.
+
+        Returns:
+            The maximum stress of the cycle, in the tests' unit.
+
+        Example:
+            >>> posterior.allowable_stress([1e5, 1e6], R=0.1, basis="A")
+        """
+        reliability, confidence = levels_of(reliability, confidence, basis)
+        load = Load.uniaxial(amplitude=1.0, R=R)
+        factor = fitted(self).allowable_load(
+            load, cycles, 1 - reliability, peening, confidence=confidence, variability=variability
+        )
+        return load.scaled(factor).max_stress[()]
+
+    def allowables(
+        self,
+        reliability: float = 0.9,
+        confidence: float = 0.9,
+        *,
+        cycles: Numbers | None = None,
+        variability: Variability | None = None,
+    ) -> "pd.DataFrame":
+        """A table of allowables, each marked with how far the tests support it.
+
+        Each tested stress ratio and treatment gets allowable stresses at several lives, and
+        allowable lives at up to four tested stresses. Each is given at your own levels, then at
+        B-basis and at A-basis. Stresses are left out if the tests cannot place a curve.
+
+        Args:
+            reliability: The share of specimens that must survive, as a fraction.
+            confidence: The probability that they do.
+            cycles: The lives for the allowable stresses. By default, the tested powers of ten.
+            variability: Scatter in the service load.
+
+        Returns:
+            One row for each allowable. The column `allowable` says whether "stress" or "life" was
+            solved for, and the answer is NaN if there is none. `extrapolated`, `leans_on_prior`
+            and `above_yield` are the marks. The warnings of a row are not raised: `notes` lists
+            them, and `codes` holds their codes, separated by spaces.
+
+        Example:
+            >>> table = posterior.allowables()
+            >>> table[(table.basis == "B-basis") & ~table.extrapolated]
+        """
+        import pandas as pd
+
+        levels = probability(reliability, "reliability"), probability(confidence, "confidence")
+        require(not any(map(np.ndim, levels)), "Give one reliability and one confidence.")
+        lives = None
+        if cycles is not None:
+            log_cycles(cycles)
+            lives = np.ravel(real(cycles, "cycles"))
+            require(len(lives) > 0, "cycles must hold at least one life.")
+        rows = allowable_rows(fitted(self), bases(*map(float, levels)), lives, variability)
+        return pd.DataFrame([row | {"unit": self.unit} for row in rows], columns=list(COLUMNS))
 
     def sn_curve(
         self,
@@ -167,18 +283,40 @@ class Posterior(Result):
         level: float = 0.95,
         specimen_scatter: bool = True,
     ) -> "pd.DataFrame":
-        """Life against maximum stress: mean, median, and the band that holds a share `level`.
+        """Life against maximum stress, with a band.
 
-        `lower` and `upper` have equal tails. `shortest_lower` and `shortest_upper` are the paper's
-        band, the narrowest in cycles. `never` is the share of specimens that never cracks.
+        Args:
+            max_stress: The stresses, in the tests' unit.
+            R: The stress ratio, minimum over maximum.
+            peening: A `Peening`, or the name of a calibrated treatment.
+            level: The share of specimens that the band holds.
+            specimen_scatter: False counts only the uncertainty of the parameters.
+
+        Returns:
+            A row for each stress, with the `mean` and `median` life. `lower` and `upper` have
+            equal tails. `shortest_lower` and `shortest_upper` are the paper's band, the narrowest
+            in cycles. `never` is the share of specimens that never cracks.
+
+        Example:
+            >>> posterior.sn_curve([250, 300, 350], R=-1)["median"]
         """
         load = Load.uniaxial(np.atleast_1d(real(max_stress, "max_stress")), R)
-        draws = fitted(self).prepare(load, peening, None, specimen_scatter)
-        fitted(self).warn(load, 0, peening)
+        draws = fitted(self).prepare(load, peening, specimen_scatter)
+        fitted(self).warn(load, None, peening)
         return curves.sn_table(draws, load, peening, probability(level, "level"))
 
     def log_predictive(self, coupons: Coupons) -> np.ndarray:
-        """For each test, ln of the density of its ln N, or of its survival if it ran out."""
+        """Score tests, usually ones that the fit has not seen.
+
+        Args:
+            coupons: The tests, in the posterior's stress unit.
+
+        Returns:
+            For each test, ln of the density of its ln N, or of its survival if it ran out.
+
+        Example:
+            >>> posterior.log_predictive(new_coupons).sum()
+        """
         check_coupons(coupons)
         if None not in (self.unit, coupons.unit) and self.unit != coupons.unit:
             raise InputError(f"The posterior is in {self.unit}, but the tests in {coupons.unit}.")
@@ -187,7 +325,14 @@ class Posterior(Result):
         return logsumexp(each, axis=0) - np.log(len(each))
 
     def to_frame(self) -> "pd.DataFrame":
-        """A summary of each parameter."""
+        """A summary of each parameter.
+
+        Returns:
+            A row for each, with its mean, sd, quantiles, R-hat and effective sample size.
+
+        Example:
+            >>> posterior.to_frame().loc["scatter", "50 %"]
+        """
         import pandas as pd
 
         rows = {
@@ -199,7 +344,14 @@ class Posterior(Result):
         return pd.DataFrame.from_dict(rows, orient="index")
 
     def to_xarray(self) -> "xr.Dataset":
-        """The draws, by chain and draw."""
+        """The draws, in ArviZ's layout.
+
+        Returns:
+            A variable for each parameter, with the dimensions `chain` and `draw`.
+
+        Example:
+            >>> arviz.plot_trace(posterior.to_xarray())
+        """
         import xarray as xr
 
         chains = self._record["chains"]
@@ -208,11 +360,30 @@ class Posterior(Result):
         return xr.Dataset(data, {name: np.arange(n) for name, n in counts.items()})
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a NetCDF file that `load_posterior` and ArviZ open."""
+        """Write a NetCDF file that `load_posterior` and ArviZ open.
+
+        Args:
+            path: The file to write.
+
+        Example:
+            >>> posterior.save("ti64.nc")
+        """
         jfatigue.files.save_posterior(self, path)
 
     def plot(self, kind: str = "sn", ax: Any = None, **options: Any) -> Any:
-        """Draw a figure, on `ax` if given, and return its axes. The manual lists the kinds."""
+        """Draw a figure.
+
+        Args:
+            kind: Which figure. The manual's page on figures lists the kinds and their options.
+            ax: The Matplotlib axes to draw on. By default, new ones.
+            **options: Those of that kind.
+
+        Returns:
+            The axes.
+
+        Example:
+            >>> posterior.plot("sn", R=-1)
+        """
         return jfatigue.report.plot_posterior(self, kind, ax, **options)
 
     def _headline(self) -> str:
@@ -225,10 +396,14 @@ class Posterior(Result):
 
 def fitted(posterior: Posterior) -> Fitted:
     """The state behind a posterior, for the library's other layers."""
-    return Fitted(posterior._draws, posterior._tested, posterior._record, posterior.unidentified)
+    require(isinstance(posterior, Posterior), "The first argument must be a Posterior.")
+    draws = posterior._draws
+    effective = min(posterior.diagnostics["ess"].values(), default=draws.size)
+    return Fitted(draws, posterior._tested, posterior._record, posterior.unidentified, effective)
 
 
-def _levels(reliability: float, confidence: float | None, basis: str | None) -> tuple[Any, Any]:
+def levels_of(reliability: float, confidence: float | None, basis: str | None) -> tuple[Any, Any]:
+    """The reliability and the confidence that were asked for, directly or by a basis."""
     if basis is None:
         return probability(reliability, "reliability"), confidence
     require(basis in BASES, f'basis must be "A" or "B", not {basis!r}.')

@@ -4,14 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jfatigue.core.arrays import (
-    Scalar,
-    Values,
-)
+from jfatigue.core.arrays import Values
 from jfatigue.mechanics.loads.load import Cycle, Load
 from jfatigue.models.draws import Draws
 from jfatigue.models.treatments import strain_name
-from jfatigue.prediction.curves import strength
+from jfatigue.prediction.predictive import Predictive
 from jfatigue.prediction.validity import Tested
 
 MAX_SERIES = 6
@@ -78,13 +75,12 @@ def series_at(tested: Tested, R: float, treatment: str = "") -> Series:
 
 
 def amplitudes(
-    draws: Draws,
+    source: Draws | Predictive,
     tested: Tested,
     slope: Values,
     cycles: Values,
-    q: Scalar,
+    q: Values,
     peening: str | None = None,
-    confidence: float | None = None,
 ) -> np.ndarray:
     """The amplitude at which a share `q` has cracked by `cycles`; NaN where none is found.
 
@@ -93,11 +89,13 @@ def amplitudes(
     slope, cycles, q = np.broadcast_arrays(slope, cycles, q)
     top = np.full(slope.size, tested.loads.amplitude.max())
     load = Load.uniaxial(amplitude=top, mean=top * slope.ravel())
-    found = top * strength(draws, load, np.log(cycles.ravel()), q.ravel(), peening, confidence)
+    predictive = source if isinstance(source, Predictive) else Predictive(source)
+    found = top * predictive.load_factor(load, np.log(cycles.ravel()), q.ravel(), peening)
     return np.where((found > 0) & np.isfinite(found), found, np.nan).reshape(slope.shape)
 
 
 def decades(tested: Tested) -> np.ndarray:
     """The powers of ten that span the tested lives: at most six, the longest kept."""
-    low, high = np.log10([tested.cycles.min(), tested.cycles.max()])
+    cycles = tested.informative().cycles
+    low, high = np.log10([cycles.min(), cycles.max()])
     return 10.0 ** np.arange(np.floor(low + 0.3), np.ceil(high - 0.3) + 1)[-6:]

@@ -1,5 +1,6 @@
 """Variance-based sensitivity of life to its inputs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -8,9 +9,10 @@ import numpyro.distributions as dist
 from scipy.stats import qmc
 
 import jfatigue
+from jfatigue.core.arrays import Matrix
 from jfatigue.core.display import Result
 from jfatigue.core.errors import InputError
-from jfatigue.core.notices import warn
+from jfatigue.core.notices import Cause, Notice, warn
 from jfatigue.core.numerics import require
 from jfatigue.inference.target import Prior
 from jfatigue.mechanics.loads.load import Load
@@ -22,7 +24,12 @@ from jfatigue.sensitivity.propagate import MAX_SAMPLES, Inputs, Propagation, dis
 if TYPE_CHECKING:
     import pandas as pd
 
+UNCERTAIN = Cause("sobol-uncertain", "caution", "A total index is uncertain by more than 0.2.")
+INFINITE_LIVES = Cause(
+    "sobol-infinite-lives", "caution", "Some lives are infinite, and were counted as a finite one."
+)
 RESAMPLES = 200
+"""Of the bootstrap. They give its standard error to within 5 %."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -36,6 +43,10 @@ class SobolIndices(Result):
         total_error: Likewise.
         sample: Independent draws with their lives, for scatter plots.
         output: "log_life" or "life".
+        warnings: What to know before trusting them.
+
+    Example:
+        >>> jf.sobol(material, load, {"S": (0.1, 4), "s": (0.1, 4)}).total["s"]
     """
 
     first: dict[str, float]
@@ -44,7 +55,7 @@ class SobolIndices(Result):
     total_error: dict[str, float]
     sample: Propagation
     output: str
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each input, the most important first."""
@@ -82,12 +93,23 @@ def sobol(
     """First-order and total Sobol indices, from n × (inputs + 2) lives.
 
     Args:
+        material: It supplies the parameters that do not vary. Or any other model of life.
+        load: One load, in the material's stress unit.
         inputs: What varies, as in `propagate`.
         n: Base samples. SALib's sequence rounds it up to a power of two.
+        seed: The same seed gives the same indices.
         output: "log_life" for ln N, or "life" for N itself, whose indices converge far slower.
         estimator: "salib", or "paper" for its total-effect formula on Latin hypercubes.
         cap: Longer lives count as this one, as run-outs do in a test. By default, infinite lives
             count as the longest finite one, with a warning.
+        peening: The peening, whose strain the input "strain" replaces.
+        surrogate: True to use an emulator if the load is expensive, or a `Surrogate` of it.
+
+    Returns:
+        The indices, with bootstrap intervals.
+
+    Example:
+        >>> jf.sobol(material, load, {"S": (0.1, 4), "s": (0.1, 4)}, n=1024).to_frame()
     """
     require(output in ("log_life", "life"), f'output is "log_life" or "life", not {output!r}.')
     require(estimator in ("salib", "paper"), f'estimator is "salib" or "paper", not {estimator!r}.')
@@ -102,21 +124,39 @@ def sobol(
 
     y, found = _capped(lives.log_life, cap)
     y = y if output == "log_life" else np.exp(y - y.max())
-    indices = (_salib_indices if estimator == "salib" else _paper_indices)(problem, y, rng)
-    if max(indices["ST_conf"]) > 0.2:
+    rows = ((y - y.mean()) / y.std()).reshape(-1, d + 2)
+    estimate = _salib_indices if estimator == "salib" else _paper_indices
+    indices, errors = bootstrap(estimate, rows, rng)
+    if errors[1].max() > 0.2:
         found.append(
-            f"A total index is uncertain by ±{max(indices['ST_conf']):.2f}, so the ranking may "
-            'change with the seed. Raise n, or use output="log_life" with estimator="salib".'
+            UNCERTAIN(
+                f"A total index is uncertain by ±{errors[1].max():.2f}, so the ranking may change "
+                'with the seed. Raise n, or use output="log_life" with estimator="salib".'
+            )
         )
-    for message in found:
-        warn(message)
     base = Propagation({k: x[:: d + 2] for k, x in values.items()}, lives.log_life[:: d + 2], ())
     first, total, first_error, total_error = (
-        dict(zip(inputs, map(float, indices[key]), strict=True))
-        for key in ("S1", "ST", "S1_conf", "ST_conf")
+        dict(zip(inputs, row.tolist(), strict=True)) for row in (*indices, *errors)
     )
-    warnings = (*lives.warnings, *found)
+    warnings = warn(*lives.warnings, *found)
     return SobolIndices(first, total, first_error, total_error, base, output, warnings)
+
+
+def bootstrap(
+    estimate: Callable[[Matrix], Matrix], rows: Matrix, rng: np.random.Generator
+) -> tuple[Matrix, Matrix]:
+    """The first-order and total indices, and half the width of their 95 % intervals.
+
+    One resample is held at a time. SALib's own bootstrap holds them all, in 200 times the memory.
+    """
+
+    def indices(rows: Matrix) -> Matrix:
+        varies = np.ptp(rows[:, 0]) > 1e-12
+        return estimate(rows) if varies else np.zeros((2, rows.shape[1] - 2))
+
+    require(np.ptp(rows[:, 0]) > 1e-12, "Too few of these lives differ to give indices. Raise n.")
+    resampled = [indices(rng.choice(rows, len(rows))) for _ in range(RESAMPLES)]
+    return indices(rows), 1.96 * np.std(resampled, axis=0, ddof=1)
 
 
 def _quantiles(prior: Any, shares: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -129,16 +169,18 @@ def _quantiles(prior: Any, shares: np.ndarray, rng: np.random.Generator) -> np.n
         return np.quantile(one.values(one.sample(rng, 2**17))["x"], shares)
 
 
-def _capped(log_life: np.ndarray, cap: float | None) -> tuple[np.ndarray, list[str]]:
+def _capped(log_life: np.ndarray, cap: float | None) -> tuple[np.ndarray, list[Notice]]:
     """Finite outputs, since a single infinite one would silently zero every index."""
-    endless, found = np.isinf(log_life), []
-    if endless.all():
+    infinite, found = np.isinf(log_life), []
+    if infinite.all():
         raise InputError("Every life is infinite: the load is below the fatigue limit. Raise it.")
-    top = log_life[~endless].max() if cap is None else np.log(cap)
-    if endless.any():
+    top = log_life[~infinite].max() if cap is None else np.log(cap)
+    if infinite.any():
         found.append(
-            f"{endless.mean():.1%} of the lives are infinite, and count as {np.exp(top):.3g}. The "
-            "indices depend on that choice, which the option cap sets."
+            INFINITE_LIVES(
+                f"{infinite.mean():.1%} of the lives are infinite, and count as {np.exp(top):.3g}. "
+                "The indices depend on that choice, which the option cap sets."
+            )
         )
     capped = np.minimum(log_life, top)
     require(np.ptp(capped) > 0, "Life does not vary over these inputs, so it has no indices.")
@@ -152,11 +194,12 @@ def _salib_design(problem: dict[str, Any], n: int, rng: np.random.Generator) -> 
     return sobol.sample(problem, n, calc_second_order=False, seed=int(rng.integers(1, 2**31)))
 
 
-def _salib_indices(problem: dict[str, Any], y: np.ndarray, rng: np.random.Generator) -> Any:
-    from SALib.analyze import sobol
+def _salib_indices(rows: Matrix) -> Matrix:
+    """The estimators of Saltelli et al. (2010), for rows laid out as in `_paper_design`."""
+    from SALib.analyze.sobol import first_order, total_order
 
-    seed = int(rng.integers(1, 2**31))
-    return sobol.analyze(problem, y, calc_second_order=False, num_resamples=RESAMPLES, seed=seed)
+    a, *mixed, b = rows.T
+    return np.array([[index(a, x, b) for x in mixed] for index in (first_order, total_order)])
 
 
 def _paper_design(problem: dict[str, Any], n: int, rng: np.random.Generator) -> np.ndarray:
@@ -166,17 +209,11 @@ def _paper_design(problem: dict[str, Any], n: int, rng: np.random.Generator) -> 
     return np.concatenate([a, np.where(np.eye(d, dtype=bool), b, a), b], axis=1).reshape(-1, d)
 
 
-def _paper_indices(problem: dict[str, Any], y: np.ndarray, rng: np.random.Generator) -> Any:
+def _paper_indices(rows: Matrix) -> Matrix:
     """S_T = 1 − (mean(Y_A Y_D) − mean(Y_A)²) / var(Y_A), and its first-order twin with Y_B.
 
-    The output is centred first. That changes no index, and removes noise that grows with its mean.
+    The output comes centred. That changes no index, and removes noise that grows with its mean.
     """
-    y = (y - y.mean()).reshape(-1, problem["num_vars"] + 2)
-
-    def estimate(y: np.ndarray) -> np.ndarray:
-        a, mixed, b = y[:, :1], y[:, 1:-1], y[:, -1:]
-        total = 1 - ((a * mixed).mean(axis=0) - a.mean() ** 2) / a.var()
-        return np.stack([(b * (mixed - a)).mean(axis=0) / a.var(), total])
-
-    spread = 1.96 * np.std([estimate(rng.choice(y, len(y))) for _ in range(RESAMPLES)], axis=0)
-    return dict(zip(("S1", "ST", "S1_conf", "ST_conf"), (*estimate(y), *spread), strict=True))
+    a, mixed, b = rows[:, :1], rows[:, 1:-1], rows[:, -1:]
+    total = 1 - ((a * mixed).mean(axis=0) - a.mean() ** 2) / a.var()
+    return np.stack([(b * (mixed - a)).mean(axis=0) / a.var(), total])

@@ -1,13 +1,19 @@
 """Both samplers, against grid integration of the paper's study and against closed forms."""
 
+from types import SimpleNamespace
+
 import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 import pytest
 from scipy import stats
+from scipy.optimize import minimize
 
 import jfatigue as jf
-from tests.conftest import DESIGN_LOAD, PAPER, PAPER_PRIORS, approx
+from jfatigue.calibration import best_fit
+from jfatigue.calibration.calibrate import Sampled, _corrected
+from jfatigue.core.notices import warn
+from tests.conftest import DESIGN_LOAD, PAPER, PAPER_PRIORS, approx, silent_on, warns_of
 
 # Mean and standard deviation of S and s, and ln evidence, by grid integration, for each h.
 GRID = {
@@ -20,20 +26,21 @@ LOAD = jf.Load.uniaxial(100, -1)
 def assert_matches_grid(posterior, h):
     for name, (mean, sd) in zip("Ss", GRID[h], strict=False):
         draws, ess = posterior.samples[name], posterior.diagnostics["ess"][name]
+        assert ess > 1000  # which caps the tolerances below
         # Four standard errors, and the rounding of the reference.
         assert draws.mean() == approx(mean, abs=4 * sd / np.sqrt(ess) + 5e-4)
-        spread = np.sqrt((stats.kurtosis(draws) + 2) / (4 * ess))
+        spread = np.sqrt((min(stats.kurtosis(draws), 3) + 2) / (4 * ess))
         assert draws.std() == approx(sd, abs=4 * sd * spread + 5e-4)
         assert posterior.diagnostics["r_hat"][name] < 1.02
 
 
 @pytest.mark.parametrize("h", GRID)
 def test_smc_gives_the_papers_posterior_and_evidence(paper_coupons, h):
-    with pytest.warns(jf.FatigueWarning) as caught:
+    with warns_of("prior-bound", "above-yield"):
         posterior = jf.calibrate(paper_coupons, PAPER.replace(h=h), PAPER_PRIORS, scatter=0.3)
     assert_matches_grid(posterior, h)
     assert posterior.log_evidence == approx(GRID[h][2], abs=0.15)
-    said = " ".join(str(warning.message) for warning in caught)
+    said = " ".join(posterior.warnings)
     assert "S is pressed against its prior's upper bound" in said and "above yield" in said
     assert "of s is pressed" not in said and "converged" not in said
 
@@ -54,13 +61,14 @@ def test_life_at_the_design_load(paper_posterior):
 
 def test_least_squares(paper_coupons):
     start = {"S": 2.0, "s": 2.0}
-    on_log = jf.least_squares(paper_coupons, PAPER, start)
+    with silent_on("best-fit-at-bound", "best-fit-unsettled"):
+        on_log = jf.least_squares(paper_coupons, PAPER, start)
     assert on_log.values == {"S": approx(54, rel=0.03), "s": approx(1.14, abs=0.01)}
     np.testing.assert_allclose(on_log.lives, paper_coupons.cycles, rtol=0.15)
     # On cycles the minimum is a flat valley, which the reference fixes only roughly.
     on_cycles = jf.least_squares(paper_coupons, PAPER, start, on="life")
     assert on_cycles.values == {"S": approx(3.87, rel=0.03), "s": approx(1.80, rel=0.01)}
-    with pytest.warns(jf.FatigueWarning, match="S is at its bound"):
+    with warns_of("best-fit-at-bound", match="S is at its bound"):
         assert (
             jf.least_squares(paper_coupons, PAPER, start, bounds={"S": (0.1, 4)}).values["S"] == 4
         )
@@ -68,6 +76,24 @@ def test_least_squares(paper_coupons):
 
 def level(values, load):
     return values["a"]
+
+
+def test_a_simplex_that_never_settles_says_so(monkeypatch):
+    def one_step(cost, x, options, **more):
+        return minimize(cost, x, options=options | {"maxfev": 4}, **more)
+
+    monkeypatch.setattr(best_fit, "minimize", one_step)
+    with warns_of("best-fit-unsettled"):
+        jf.least_squares(at_one_load([10.0, 10.2]), level, {"a": 1.0})
+
+
+def test_a_users_own_k_is_judged_by_its_posterior():
+    with silent_on("unidentified"):
+        posterior = jf.calibrate(
+            at_one_load([10.0, 10.2]), lambda x, load: x["k"], {"k": dist.Normal(9, 2)}, 0.1,
+            draws=400,
+        )  # fmt: skip
+    assert posterior.unidentified == ()
 
 
 def square(values, load):
@@ -90,6 +116,7 @@ def conjugate():
 def test_evidence_and_predictions_of_a_conjugate_model(conjugate):
     posterior, y, mean, variance = conjugate
     evidence = stats.multivariate_normal([9] * 4, 4 + 0.25 * np.eye(4)).logpdf(y)
+    assert posterior.diagnostics["log_evidence_error"] < 0.05
     assert posterior.log_evidence == approx(
         evidence, abs=4 * posterior.diagnostics["log_evidence_error"]
     )
@@ -138,12 +165,27 @@ def test_smc_finds_both_modes():
     assert (a > 0).mean() == approx(share, abs=4 * np.sqrt(0.25 / 2000))
 
 
+def test_a_surrogates_draws_are_reweighted_to_the_exact_posterior():
+    def shifted(by):
+        return SimpleNamespace(evaluate=lambda u: (0.0, -0.5 * (u[:, 0] - by) ** 2))
+
+    rng = np.random.default_rng(0)
+    sampled = Sampled(rng.normal(size=(2, 2000, 1)), 0.0, {})
+    with silent_on("surrogate-correction"):
+        corrected, found = _corrected(sampled, shifted(0), shifted(0.5), rng)
+        warn(*found)
+    assert corrected.u.mean() == approx(0.5, abs=0.08)
+    assert corrected.diagnostics["correction_ess"] == approx(np.exp(-0.25), abs=0.04)
+    with warns_of("surrogate-correction"):
+        warn(*_corrected(sampled, shifted(0), shifted(2), rng)[1])
+
+
 def cliff(values, load):
     return jnp.where(values["a"] > 0.8, jnp.where(values["a"] > 0.9, jnp.nan, 10.0), jnp.inf)
 
 
 def test_evidence_when_most_of_the_prior_is_impossible():
-    with pytest.warns(jf.FatigueWarning, match="no answer for 10% of the prior"):
+    with warns_of("undefined-prior", match="no answer for 10% of the prior"):
         posterior = jf.calibrate(at_one_load([10.0]), cliff, {"a": dist.Uniform(0, 1)}, scatter=1.0)
     assert posterior.log_evidence == approx(np.log(0.1) + stats.norm.logpdf(0), abs=0.06)
     with pytest.raises(jf.InputError, match="impossible under almost all"):
@@ -184,6 +226,8 @@ def test_scatter_is_inferred_and_seeds_repeat():
         ({"S": dist.Poisson(2)}, {}, "continuous"),
         ({}, {"scatter": 0.3}, "Nothing to calibrate"),
         (PAPER_PRIORS, {"scatter": -1}, "above zero"),
+        (PAPER_PRIORS | {"sigma_y": 200}, {}, "cannot exceed sigma_u"),
+        (PAPER_PRIORS | {"sigma_f": 200}, {}, "must be below sigma_u"),
         (PAPER_PRIORS, {"method": "mcmc"}, "smc"),
         (PAPER_PRIORS, {"errors": "additive"}, "in cycles"),
         (PAPER_PRIORS, {"draws": 10**9}, "at most"),

@@ -11,7 +11,18 @@ from scipy import stats
 
 import jfatigue as jf
 from jfatigue.design.search import Problem, Trial, search_depth
-from tests.conftest import DESIGN_LOAD, PAPER, PAPER_PRIORS, STEEL, approx, hasty_jit
+from tests.conftest import (
+    DESIGN_LOAD,
+    PAPER,
+    PAPER_PRIORS,
+    ROOT,
+    STEEL,
+    approx,
+    hasty_jit,
+    silent_on,
+    warns_of,
+)
+from tests.prediction.made import LEVEL, LOAD, SCATTER, UNCERTAINTY, made
 
 BIAXIAL = STEEL.E / (1 - STEEL.nu)
 WALL = DESIGN_LOAD.through(jf.Section.notch(10, radius=1, kt=3))
@@ -82,6 +93,7 @@ def test_a_depth_and_a_wall_come_together():
 def test_the_papers_design(paper_posterior):
     design = jf.design_peening(paper_posterior, DESIGN_LOAD, 5e4, 0.85)
     error = design.error / design.sensitivity["strain"] * design.strain
+    assert error < 5e-6
     assert design.feasible and design.strain == approx(0.00243, abs=4 * error + 5e-6)
     assert design.reliability == approx(0.85, abs=1e-4) and design.reliability >= 0.85 - 1e-6
     alone = jf.design_peening(paper_posterior, DESIGN_LOAD, 5e4, 0.85, specimen_scatter=False)
@@ -94,10 +106,10 @@ def test_the_papers_design(paper_posterior):
 
 def test_without_crack_closure_no_peening_is_enough(paper_coupons):
     posterior = jf.calibrate(paper_coupons, PAPER, PAPER_PRIORS, scatter=0.3)
-    with pytest.warns(jf.FatigueWarning, match="No peening reaches"):
+    with warns_of("design-infeasible"):
         design = jf.design_peening(posterior, DESIGN_LOAD, 5e4, 0.85)
     assert not design.feasible and design.strain == approx(0.00275, abs=5e-5)
-    assert design.reliability == approx(0.64, abs=4 * design.error + 0.005)
+    assert design.reliability == approx(0.64, abs=0.02)
     # Life rises and falls again, so two strains give 50 %. The lower one is the answer.
     half = jf.design_peening(posterior, DESIGN_LOAD, 5e4, 0.5)
     assert half.strain < design.strain and half.reliability == approx(0.5, abs=1e-4)
@@ -141,6 +153,85 @@ def test_rare_failures_with_process_and_load_scatter(log_linear):
 
     slope = hasty_jit(jax.grad(log_failure))(1e-3)
     assert slope == approx(-lives.pdf(np.log(cycles)) * 500 / 1e-4, rel=0.05)
+
+
+def relaxing(values, load, peening):
+    """Strain gains up to 2 in ln N, until 0.2 %. The square root's gradient at zero is infinite."""
+    return values["a"] + 2 * jnp.sqrt(jnp.minimum(peening.strain / 2e-3, 1.0)) + 0 * load.amplitude
+
+
+RELAXING = made(relaxing)
+
+
+@pytest.mark.parametrize("reliability", [0.99, 0.9999, 0.999999])
+@pytest.mark.parametrize("confidence", [None, 0.95])
+def test_a_design_just_short_of_the_level_stretch(reliability, confidence):
+    options = {"max_strain": 0.006, "confidence": confidence}
+    cycles = RELAXING.allowable_life(LOAD, reliability, confidence, peening=jf.Peening(1.97e-3))
+    with silent_on("design-infeasible", "design-at-strain-bound"):
+        design = jf.design_peening(RELAXING, LOAD, cycles, reliability, **options)
+    assert design.feasible and design.strain == approx(1.97e-3, abs=2e-6)
+    assert 0.99 < (1 - design.reliability) / (1 - reliability) <= 1 + 1e-6
+    if confidence:
+        margin = stats.norm.ppf(reliability) * SCATTER + stats.norm.ppf(confidence) * UNCERTAINTY
+        gain = 2 * np.sqrt(design.strain / 2e-3)
+        assert np.log(cycles) == approx(LEVEL + gain - margin, abs=0.005)
+
+
+@pytest.mark.parametrize("reliability", [0.99, 0.999999, None])
+def test_where_more_strain_buys_nothing_the_least_is_chosen(reliability):
+    cycles = RELAXING.life_quantile(LOAD, 0.02, jf.Peening(3e-3))
+    with warns_of("peening-saturates", match="0.2"):
+        design = jf.design_peening(RELAXING, LOAD, cycles, reliability, max_strain=0.0055)
+    assert design.feasible == (reliability is None)
+    assert design.strain == approx(2e-3, abs=5e-6) and design.reliability == approx(0.98, abs=2e-4)
+    assert "design-at-strain-bound" not in {notice.code for notice in design.warnings}
+
+
+def test_twice_the_allowed_failures_is_not_feasible_however_rare():
+    cycles = RELAXING.life_quantile(LOAD, 2e-7, jf.Peening(3e-3))
+    with warns_of("design-infeasible", "design-sampling-error"):
+        assert not jf.design_peening(RELAXING, LOAD, cycles, 1 - 1e-7, max_strain=0.004).feasible
+
+
+def test_a_design_where_the_model_has_no_gradient():
+    with silent_on("design-sampling-error", "design-at-depth-bound"):
+        design = jf.design_peening(RELAXING, LOAD, np.exp(LEVEL - 0.4), 0.9, max_strain=0.004)
+    assert design.strain == 0 and design.sensitivity == {"strain": 0, "load": 0}
+
+
+def test_designs_at_their_bounds_say_so():
+    with warns_of("design-at-strain-bound"):
+        design = jf.design_peening(RELAXING, LOAD, 5e5, None, max_strain=0.0015)
+    assert design.strain == approx(0.0015)
+    with silent_on("peening-saturates"):
+        jf.design_peening(RELAXING, LOAD, 3e5, 0.9, max_strain=0.0015)
+    wall = LOAD.through(jf.Section.uniform(10))
+    with warns_of("design-at-depth-bound"):
+        design = jf.design_peening(RELAXING, wall, 3e5, 0.9, depth=(0.1, 1), max_strain=0.004)
+    assert design.depth == approx(0.1)
+
+
+@pytest.mark.slow
+def test_designs_on_the_printed_titanium_at_every_reliability():
+    table, series = ROOT / "data/ti64-printed/coupons.csv", [313, 318, 319, 316]
+    coupons = jf.read_coupons(table, where={"series": series}, treatment="surface")
+    posterior = jf.fit(coupons, 113e3, 1090, sigma_y=1015, untreated="as-built", draws=600)
+    strains, outcomes = np.linspace(0, 1015 * 0.7 / 113e3, 127), set()
+    for stress in (250, 450, 700):
+        load = jf.Load.uniaxial(stress, -1)
+        grid = jf.reliability(posterior, load, 1e6, jf.Peening(strains)).failure
+        for allowed in (1e-2, 1e-3, 1e-4, 1e-6):
+            design = jf.design_peening(posterior, load, 1e6, 1 - allowed)
+            outcomes.add(design.feasible)
+            assert np.isfinite([*design.sensitivity.values(), design.error]).all()
+            if grid.min() <= allowed:
+                least = strains[np.argmax(grid <= allowed)]
+                assert design.feasible and least - strains[1] <= design.strain <= least + 2e-6
+            else:
+                assert 1 - design.reliability <= 1.05 * grid.min()
+            assert design.feasible == (1 - design.reliability <= allowed * (1 + 1e-6))
+    assert outcomes == {True, False}
 
 
 def test_every_load_case_must_be_met(log_linear):

@@ -12,16 +12,15 @@ import jax.numpy as jnp
 import numpy as np
 from numpyro.infer import NUTS
 
-from jfatigue.core.arrays import (
-    Values,
-)
+from jfatigue.core.arrays import Values
 from jfatigue.core.compiling import hasty_options
 from jfatigue.core.numerics import fresh
-from jfatigue.inference.samplers.transport import fit_shear
+from jfatigue.inference.samplers.transport import fit_transport_map
 from jfatigue.inference.target import Target
 
 WARMUP = 500
 STRIDE = 50
+"""Steps in one compiled call, between which the progress bar moves."""
 
 
 def nuts(
@@ -33,21 +32,21 @@ def nuts(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Coordinates of shape (chains, draws, parameters), and which draws diverged."""
     chains, draws = shape
-    shear = fit_shear(pilot, target.prior.sample(rng, len(pilot)).std(axis=0))
+    transport = fit_transport_map(pilot, target.prior.sample(rng, len(pilot)).std(axis=0))
     target = fresh(target)
 
     def potential(z: Values) -> Values:
-        log_density = sum(target.log_terms(shear.bend(z)))
+        log_density = sum(target.log_terms(transport.forward(z)))
         return jnp.where(jnp.isnan(log_density), jnp.inf, -log_density)
 
     kernel = NUTS(potential_fn=potential, dense_mass=True, target_accept_prob=0.99, step_size=0.3)
 
     def step(state: Any, _: None) -> tuple[Any, tuple[Values, Values]]:
         state = kernel.sample(state, (), {})
-        return state, (shear.bend(state.z), state.diverging)
+        return state, (transport.forward(state.z), state.diverging)
 
     keys = jax.random.split(jax.random.PRNGKey(rng.integers(2**31)), chains)
-    start = shear.straighten(pilot[rng.choice(len(pilot), chains)])
+    start = transport.inverse(pilot[rng.choice(len(pilot), chains)])
     init = partial(kernel.init, num_warmup=WARMUP, model_args=(), model_kwargs={})
     state = jax.jit(init, compiler_options=hasty_options())(keys, init_params=start)
     state = jax.tree.map(lambda leaf: jnp.asarray(np.asarray(leaf)), state)  # no weak types

@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jfatigue.inference.samplers.transport import Shear, fit_shear
+from jfatigue.inference.samplers.transport import TransportMap, fit_transport_map
 
 FREEDOM = 12.0
+"""Of each Student t. Tails a little heavier than normal let particles in the tails move too."""
 LOCAL_SHARE = 0.15
+"""Of the proposals are local steps, which still work where the mixture fits badly."""
 
 
 class Mixture(NamedTuple):
@@ -38,27 +40,27 @@ class Mixture(NamedTuple):
 class Proposal(NamedTuple):
     """Jumps drawn from a mixture and, where that fits badly, steps between two guide points."""
 
-    shear: Shear
+    transport: TransportMap
     mixture: Mixture
     guide: np.ndarray
 
     def offer(self, rng: np.random.Generator, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A proposal for each row of `u`, and ln of the backward over the forward density."""
-        (n, d), here = u.shape, self.shear.straighten(u)
+        (n, d), here = u.shape, self.transport.inverse(u)
         jump = self.mixture.sample(rng, n)
         a, b = self.guide[rng.integers(len(self.guide), size=(2, n))]
         step = (a - b) * 10 ** rng.uniform(-0.8, 0.2, (n, 1)) / np.sqrt(d)
         local = np.less(rng.random(n), LOCAL_SHARE)
         log_ratio = self.mixture.log_density(here) - self.mixture.log_density(jump)
-        proposed = self.shear.bend(np.where(local[:, None], here + step, jump))
+        proposed = self.transport.forward(np.where(local[:, None], here + step, jump))
         return proposed, np.where(local, 0.0, log_ratio)
 
 
 def fit_proposal(rng: np.random.Generator, u: np.ndarray, prior_size: np.ndarray) -> Proposal:
     """The proposal that the rows of `u` suggest."""
-    shear = fit_shear(u, prior_size)
-    guide = shear.straighten(u)
-    return Proposal(shear, _fit_mixture(rng, guide), guide)
+    transport = fit_transport_map(u, prior_size)
+    guide = transport.inverse(u)
+    return Proposal(transport, _fit_mixture(rng, guide), guide)
 
 
 def _fit_mixture(rng: np.random.Generator, x: np.ndarray) -> Mixture:

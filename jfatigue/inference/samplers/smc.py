@@ -19,7 +19,9 @@ from jfatigue.core.numerics import is_float64
 from jfatigue.inference.samplers.proposal import fit_proposal
 
 TARGET_ESS = 0.5
+"""Each rise in temperature keeps this share of the particles effective: the usual choice."""
 REFIT = 4
+"""The proposal is fitted anew after this many moves, as a fit costs about as much as a move."""
 MAX_STAGES = 200
 MAX_PRIOR_BATCHES = 100
 STAGE_MIXING, FINAL_MIXING = (0.4, 12), (0.15, 40)
@@ -116,7 +118,13 @@ def exchange(evaluate: Evaluate, rng: np.random.Generator, runs: list[Run]) -> l
     ]
 
 
-def _resample(key: jax.Array, weights: jax.Array, n: int) -> jax.Array:
+def resample(rng: np.random.Generator, weights: np.ndarray) -> np.ndarray:
+    """As many indices as there are weights, by BlackJAX's systematic resampling."""
+    with jax.enable_x64(True):
+        return np.asarray(_resample(jax.random.key(rng.integers(2**31)), weights, len(weights)))
+
+
+def _resample(key: jax.Array, weights: Any, n: int) -> jax.Array:
     return compiled(_systematic, light=True)(key, weights)
 
 

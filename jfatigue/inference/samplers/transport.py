@@ -1,6 +1,6 @@
 """Coordinates in which a sample's curved ridges are straight.
 
-Each coordinate is regressed on the ones before it and replaced by its residual. Such a shear has
+Each coordinate is regressed on the ones before it and replaced by its residual. Such a map has
 a constant Jacobian, so it changes a density's geometry and nothing else, and it serves any model.
 """
 
@@ -8,13 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jfatigue.core.arrays import (
-    Values,
-)
+from jfatigue.core.arrays import Values
 from jfatigue.core.numerics import array_module
 
 
-class Shear(NamedTuple):
+class TransportMap(NamedTuple):
     """u[order[j]] = centre + size × (features of earlier ones @ weights[j] + spread[j] z[j])."""
 
     order: np.ndarray
@@ -23,22 +21,22 @@ class Shear(NamedTuple):
     weights: list[np.ndarray]
     spread: np.ndarray
 
-    def bend(self, z: Values) -> Values:
+    def forward(self, z: Values) -> Values:
         """The original coordinates, for straight ones along the last axis."""
         xp, done = array_module(z), []  # type: ignore[var-annotated]
         for j, weights in enumerate(self.weights):
             done.append(_features(xp, done, z[..., 0]) @ weights + self.spread[j] * z[..., j])
         return (xp.stack(done, axis=-1) * self.size + self.centre)[..., np.argsort(self.order)]
 
-    def straighten(self, u: np.ndarray) -> np.ndarray:
-        """The inverse of `bend`, for rows of `u`."""
+    def inverse(self, u: np.ndarray) -> np.ndarray:
+        """The inverse of `forward`, for rows of `u`."""
         x = ((u[:, self.order] - self.centre) / self.size).T
         trends = [_features(np, list(x[:j]), x[0]) @ w for j, w in enumerate(self.weights)]
         return (x - trends).T / self.spread
 
 
-def fit_shear(u: np.ndarray, prior_size: np.ndarray) -> Shear:
-    """The shear for the rows of `u`.
+def fit_transport_map(u: np.ndarray, prior_size: np.ndarray) -> TransportMap:
+    """The transport map for the rows of `u`.
 
     What has narrowed least since the prior comes first: the rest are smooth functions of it.
     """
@@ -52,7 +50,7 @@ def fit_shear(u: np.ndarray, prior_size: np.ndarray) -> Shear:
         ridge = features.T @ features + np.diag(np.where(np.arange(len(features.T)) > j, 10, 1e-3))
         weights.append(np.linalg.solve(ridge, features.T @ x[j]))
         spread.append(np.std(x[j] - features @ weights[-1]) + 1e-9)
-    return Shear(order, centre, size, weights, np.array(spread))
+    return TransportMap(order, centre, size, weights, np.array(spread))
 
 
 def _features(xp: Any, earlier: list[Values], like: Values) -> Values:
