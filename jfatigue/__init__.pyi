@@ -42,6 +42,8 @@ from .prediction.reliability import allowable_load as allowable_load
 from .prediction.reliability import reliability as reliability
 from .prediction.reliability import safe_life as safe_life
 from .prediction.variability import Variability as Variability
+from .prediction.woehler import WoehlerCurves as WoehlerCurves
+from .prediction.woehler import woehler_curves as woehler_curves
 from .sensitivity.propagate import Propagation as Propagation
 from .sensitivity.propagate import propagate as propagate
 from .sensitivity.sobol import SobolIndices as SobolIndices

@@ -14,9 +14,12 @@ import typer
 
 from jfatigue._version import __version__
 from jfatigue.cli.check import check
+from jfatigue.cli.demo import demo
+from jfatigue.cli.fit import fit
+from jfatigue.cli.init import init
 from jfatigue.cli.part import part
-from jfatigue.cli.study import demo, fit, init, run
-from jfatigue.core.errors import InputError
+from jfatigue.cli.run import run
+from jfatigue.core.errors import FatigueWarning, InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for _command in (demo, init, run, check, fit, part):
@@ -59,7 +62,8 @@ def _keep_compilations() -> None:
 
 
 def _show_warning(message: Warning | str, *details: object, **more: object) -> None:
-    typer.echo(f"Warning: {message}", err=True)
+    cause = f" [{message.severity}, {message.code}]" if isinstance(message, FatigueWarning) else ""
+    typer.echo(f"Warning: {message}{cause}", err=True)
 
 
 def main() -> None:

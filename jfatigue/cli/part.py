@@ -5,8 +5,10 @@ from typing import Annotated, Any
 
 import typer
 
+from jfatigue.cli.common import finish, given
 from jfatigue.cli.fe_options import with_fe_options
 from jfatigue.cli.history_options import with_history_options
+from jfatigue.core.errors import InputError
 
 _LOAD, _PEENING, _WHOLE = "Load", "Peening", "The whole part"
 
@@ -74,68 +76,56 @@ def part(
     copies: Annotated[int, _option("N", "Copies of the mesh in the part.", _WHOLE)] = 1,
 ) -> None:
     """Find the life at every node of an FE model, its hot spots and its reliability."""
-    from jfatigue.files.fe import read_mesh
-    from jfatigue.files.stored.posterior import load_posterior
-    from jfatigue.part.assess import assess_part
+    from jfatigue.core.notices import gathering
+    from jfatigue.study.from_mesh import plan_part
 
-    signal = _signal(max_load, R, history, history_options)
-    peening = _peening(treatment, strain=strain, depth=depth, shape=shape, sides=sides)
-    mesh = read_mesh(files, **fe_options)
-    result = assess_part(
-        load_posterior(posterior),
-        mesh,
-        signal,
-        cycles,
-        peening,
-        peened=peened,
-        thickness=thickness,
-        coupon_area=coupon_area,
-        coupon_volume=coupon_volume,
-        cuts=cuts,
-        copies=copies,
-        draws=draws,
-        posterior_unit=posterior_unit,
-        **_given({"quantiles": quantile or None}),
+    load = given({"max_load": max_load, "R": R, "history": history})
+    surface = given({"strain": strain, "depth": depth, "shape": shape, "sides": sides})
+    question = given(
+        {
+            "cycles": cycles,
+            "peened": peened,
+            "thickness": thickness,
+            "coupon_area": coupon_area,
+            "coupon_volume": coupon_volume,
+            "cuts": cuts,
+            "copies": copies,
+            "quantiles": quantile or None,
+            "draws": draws,
+            "posterior_unit": posterior_unit,
+        }
     )
-    result.save(out)
-    _report(result, out)
+    options = question | load | surface | given({"treatment": treatment}) | fe_options
+    options |= {f"history_{name}": value for name, value in history_options.items()}
+    with gathering() as notices:
+        question["load_signal"] = _signal(load, history_options)
+        question["peening"] = _peening(treatment, surface)
+        plan = plan_part(files, posterior, fe_options, question, options)
+    plan.notices += notices
+    finish(plan, out)
 
 
-def _report(result: Any, out: Path) -> None:
-    import dataclasses
-
-    typer.echo(repr(dataclasses.replace(result, warnings=())))
-    typer.echo(f"Results are in {out}. In part.vtu, a life of 1e20 stands for an infinite one.")
-
-
-def _given(options: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if value is not None}
-
-
-def _signal(highest: float | None, R: float | None, history: Path | None, reading: Any) -> Any:
-    from jfatigue.core.errors import InputError
+def _signal(load: dict[str, Any], reading: dict[str, Any]) -> Any:
     from jfatigue.files.histories import read_signals
 
-    if history is not None and highest is None and R is None:
-        return read_signals(history, **reading)
-    if history is not None or highest is None or R is None:
+    if set(load) == {"history"}:
+        return read_signals(load["history"], **reading)
+    if set(load) != {"max_load", "R"}:
         raise InputError("Give the load either as --max-load with --R, or as --history.")
-    for name in _given(reading):
-        raise InputError(f"--{name} describes a history's file, but there is no --history.")
-    return [R * highest, highest]
+    if reading:
+        raise InputError(f"--{min(reading)} describes a history's file, but there is no --history.")
+    return [load["R"] * load["max_load"], load["max_load"]]
 
 
-def _peening(treatment: str | None, **options: Any) -> Any:
-    from jfatigue.core.errors import InputError
+def _peening(treatment: str | None, surface: dict[str, Any]) -> Any:
     from jfatigue.mechanics.surface.peening import Peening
 
-    given = _given(options)
-    if not given:
+    if not surface:
         return treatment
     if treatment is not None:
-        raise InputError(f"--treatment is a whole peening. Leave out --{next(iter(given))}.")
-    for name in given:
+        raise InputError(f"--treatment is a whole peening. Leave out --{next(iter(surface))}.")
+    for name in surface:
         needed = "strain" if name in ("strain", "depth") else "depth"
-        if needed not in given:
+        if needed not in surface:
             raise InputError(f"--{name} needs --{needed} as well.")
-    return Peening(**given)
+    return Peening(**surface)

@@ -1,1 +1,1 @@
-"""The paper's flow from a study file, and the route from a table of tests to design curves."""
+"""The one pipeline of the commands: a plan, stages that give numbers, and then the report."""

@@ -1,14 +1,17 @@
 """`jfatigue fit`, on Basquin's model, whose allowables have a closed form for each draw."""
 
 import csv
+import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.stats import norm
 from typer.testing import CliRunner
 
 import jfatigue as jf
 from jfatigue.cli import app
+from tests.conftest import silent_on, warns_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::jfatigue.FatigueWarning")
 LABELS = ("<script>alert(1)</script>", "=1+1", "$x_{$")
@@ -60,15 +63,64 @@ def test_the_csv_and_the_report_hold_the_same_and_labels_stay_text(fitted):
     with (out / "allowables.csv").open(encoding="utf-8") as file:
         stresses = [float(row["max_stress"]) for row in csv.DictReader(file)]
     assert stresses == pytest.approx([row["max_stress"] for row in results["allowables"]], rel=1e-5)
+    table = pd.read_csv(out / "allowables.csv").query("extrapolated")
+    for codes, severities in zip(table["codes"], table["severities"], strict=True):
+        assert len(codes.split()) == len(severities.split()) > 0
+        assert set(severities.split()) <= {"critical", "caution", "note"}
     page = (out / "report.html").read_text(encoding="utf-8")
     assert "<script" not in page and "&lt;script&gt;alert(1)" in page
     assert stdout.startswith("At R = -1, the R95/C75 allowable is a maximum stress of")
     assert results["inputs"]["options"]["R"] == -1
 
 
+def test_the_report_gives_the_curve_in_the_engineers_terms(fitted):
+    out, stdout, results = fitted
+    draws = jf.load_posterior(out / "posterior.nc").samples
+    (slope,) = (row for row in results["woehler"]["quantities"] if row["quantity"] == "slope")
+    expected = np.quantile(-draws["beta1"], [0.05, 0.5, 0.95])
+    # 400 of the draws place an end of the interval to within a tenth of their spread.
+    found = [slope[key] for key in ("q05", "estimate", "q95")]
+    assert found == pytest.approx(expected, abs=0.4 * draws["beta1"].std())
+    assert "there is no knee" in " ".join(stdout.split()) and "beta1" not in stdout
+    page = (out / "report.html").read_text(encoding="utf-8")
+    assert page.index("Slope k") < page.index("beta1") < page.index("Change in ln N for each")
+    for name, key in (("design_curve.csv", "design_curve"), ("woehler.csv", "pylife")):
+        stored, rows = pd.read_csv(out / name), pd.DataFrame(results["woehler"][key])
+        numbers = list(rows.select_dtypes("number"))
+        np.testing.assert_allclose(stored[numbers], rows[numbers], rtol=1e-5)
+
+
+def test_a_study_gives_the_same_allowables_and_ranks_the_models(fitted, tmp_path):
+    out, _, by_command = fitted
+    (tmp_path / "study.toml").write_text(f"""
+        version = 1
+        units.stress = "MPa"
+        coupons = {{ file = {json.dumps(str(out.parent / "tests.csv"))}, R = -1 }}
+        calibration = {{ default_priors = true, model = "basquin" }}
+        allowables = {{ reliability = 0.95, confidence = 0.75 }}
+        [comparison]
+    """)
+    with silent_on("series-left-out"), warns_of("allowables-marked"):
+        results = jf.run_study(tmp_path / "study.toml", tmp_path / "out")
+    assert (tmp_path / "out/allowables.csv").read_text() == (out / "allowables.csv").read_text()
+    evidence = {row["model"]: row["log_evidence"] for row in results["comparison"]}
+    assert set(evidence) == {"basquin", "random-limit"}
+    assert evidence["basquin"] == by_command["calibration"]["log_evidence"]
+
+
+def test_a_table_among_the_results_is_not_replaced(tmp_path):
+    table = tmp_path / "allowables.csv"
+    table.write_text(text := "max stress (MPa),R,cycles\n400,-1,90000\n300,-1,800000\n")
+    command = ["fit", str(table), "--model", "basquin", "--out", str(tmp_path)]
+    with pytest.raises(jf.InputError, match="allowables.csv is an input"):
+        CliRunner().invoke(app, command, catch_exceptions=False)
+    assert table.read_text() == text
+
+
 def test_only_run_outs_give_no_allowable(tmp_path):
     rows = [(s, 1e7, "runout") for s, _, _ in campaign()]
-    stdout, results = fit(tmp_path, rows, "--model", "basquin")
+    with silent_on("allowables-marked"):
+        stdout, results = fit(tmp_path, rows, "--model", "basquin")
     assert stdout.startswith("No design curve can be known from these tests: every test is a run")
     assert results["allowables"] == []
 

@@ -15,10 +15,9 @@ import jfatigue as jf
 from jfatigue.mechanics.simulate import Loop, Simulation
 from jfatigue.mechanics.site import CrackSite
 from jfatigue.models.draws import Draws
-from jfatigue.prediction.allowables import allowables, bases
 from jfatigue.prediction.validity import Tested as Remembered
-from jfatigue.report.allowables import write_csv
 from jfatigue.report.figures.simulation import plot_simulation
+from jfatigue.report.tables import write_csv
 from jfatigue.sensitivity.propagate import Propagation
 
 ODD = "=1+1 $x_{$ <script>"
@@ -89,7 +88,7 @@ def test_a_users_text_is_drawn_as_it_is_and_no_setting_is_left_changed(coupons, 
 
 
 def test_a_users_text_is_no_formula_in_the_csv(posterior, tmp_path):
-    write_csv(tmp_path / "a.csv", allowables(posterior, bases(0.9, 0.9)[:1]))
+    write_csv(tmp_path, "a.csv", posterior.allowables().to_dict("records"))
     with (tmp_path / "a.csv").open(encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
     assert {(row["treatment"], row["R"]) for row in rows} == {("'" + ODD, "-1")}
@@ -97,7 +96,7 @@ def test_a_users_text_is_no_formula_in_the_csv(posterior, tmp_path):
 
 def test_a_uniaxial_allowable_from_torsion_tests_is_marked():
     torsion = jf.Coupons.tension_torsion(0, [130, 260], cycles=median([225, 450]))
-    rows = allowables(known(torsion), bases(0.9, 0.9)[:1])
+    rows = known(torsion).allowables().to_dict("records")
     assert any(230 < row["amplitude"] < 440 for row in rows)
     assert all(row["extrapolated"] for row in rows)
 

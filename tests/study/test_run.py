@@ -1,8 +1,10 @@
 """The demo, against grid integration of the same model by a separate program."""
 
+import dataclasses
 import html
 import json
 import re
+import shutil
 import warnings
 
 import numpy as np
@@ -11,8 +13,9 @@ from typer.testing import CliRunner
 
 import jfatigue as jf
 from jfatigue.cli import app
+from jfatigue.core.notices import SEVERITIES
 from jfatigue.report.document import Report
-from tests.conftest import ROOT
+from tests.conftest import ROOT, silent_on, warns_of
 
 STORED = ROOT / "tests" / "stored"
 pytestmark = pytest.mark.filterwarnings("ignore::jfatigue.FatigueWarning")
@@ -70,7 +73,11 @@ def test_the_report_leads_with_the_decision_then_its_warnings_and_stands_alone(d
     assert decision.startswith("Peen to a strain of 0.24") and stdout.startswith(decision[:60])
     assert page.index(decision) < page.index("pressed against") < page.index("<img")
     assert raised == [note["message"] for note in results["warnings"]]
-    assert any("above yield" in message for message in raised)
+    codes = [note["code"] for note in results["warnings"] if note["code"] != "unclassified"]
+    assert "above-yield" in codes and len(set(codes)) == len(codes)
+    assert all(f"<code>{code}</code>" in page for code in codes)
+    ranks = [SEVERITIES.index(note["severity"]) for note in results["warnings"]]
+    assert ranks == sorted(ranks) and ranks[0] < ranks[-1]
     assert all(
         link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="(.*?)"', page)
     )
@@ -136,6 +143,25 @@ def test_a_design_meets_its_worst_load_case_under_variability(demo, tmp_path):
     assert lasts == pytest.approx(0.9, abs=4 * np.hypot(design["error"], 0.3 / np.sqrt(z[0].size)))
 
 
+def test_a_design_and_a_safe_life_hold_with_the_confidence_that_a_study_states(demo, tmp_path):
+    stages = """
+        loads.a = { kind = "uniaxial", max_stress = 249.09, R = 0.1 }
+        prediction = { loads = ["a"], reliability = 0.9, confidence = 0.95 }
+        design = { loads = ["a"], target_cycles = 2e4, reliability = 0.9, confidence = 0.95 }
+    """
+    results = jf.run_study(follow_up(demo, tmp_path, stages), tmp_path / "out")
+    posterior = jf.load_posterior(demo[0] / "posterior.nc")
+    material = posterior.material().replace(**posterior.samples)
+    for strain, expected in (
+        (0.0, results["prediction"][0]["safe_life"]),
+        (results["design"]["strain"], 2e4),
+    ):
+        medians = jf.life(material, jf.Load.uniaxial(249.09, 0.1), jf.Peening(strain))
+        b_basis = np.quantile(medians, 0.05) * np.exp(-1.28155 * 0.3)
+        assert b_basis == pytest.approx(expected, rel=2e-3)
+    assert results["decision"][0].endswith("with 95 % confidence.")
+
+
 def test_a_posterior_in_another_unit_is_refused(demo, tmp_path):
     stages = "loads.a = { kind = 'uniaxial', max_stress = 900, R = 0 }\nprediction.loads = ['a']"
     with pytest.raises(jf.InputError, match="is in ksi, and the study in MPa"):
@@ -145,15 +171,96 @@ def test_a_posterior_in_another_unit_is_refused(demo, tmp_path):
 
 def test_an_interrupted_run_leaves_the_earlier_results_whole(demo, tmp_path, monkeypatch):
     def contents():
-        return {path: path.read_bytes() for path in demo[0].rglob("*") if path.is_file()}
+        return {path: path.read_bytes() for path in (tmp_path / "out").rglob("*") if path.is_file()}
 
-    def interrupt(report, folder):
-        assert (folder / "results.json").exists()
+    def interrupt(report, page):
+        assert page.with_name("results.json").exists()
         raise KeyboardInterrupt
 
     stages = "loads.a = { kind = 'uniaxial', max_stress = 90, R = 0 }\nprediction.loads = ['a']"
+    jf.run_study(follow_up(demo, tmp_path, stages), tmp_path / "out")
     before = contents()
     monkeypatch.setattr(Report, "write", interrupt)
     with pytest.raises(KeyboardInterrupt):
-        jf.run_study(follow_up(demo, tmp_path, stages), demo[0])
+        jf.run_study(follow_up(demo, tmp_path, stages.replace("90", "80")), tmp_path / "out")
     assert contents() == before
+
+
+IDLE = "loads.a = { kind = 'uniaxial', max_stress = 90, R = 0 }\nprediction.loads = ['a']\n"
+BEND = ROOT / "data" / "bend"
+PART = f"""
+    [part]
+    mesh.files = [{json.dumps(str(BEND / "bend.frd"))}]
+    mesh.unit = "MPa"
+    max_load = 4
+    R = 0.1
+    cycles = 3e5
+    draws = 16
+"""
+
+
+def test_a_study_does_not_replace_the_demos_results(demo, tmp_path):
+    with pytest.raises(jf.InputError, match="is a result of `jfatigue demo`"):
+        jf.run_study(follow_up(demo, tmp_path, IDLE), demo[0])
+
+
+def test_a_study_leaves_the_posterior_that_it_reads_from_its_own_folder(demo, tmp_path):
+    shutil.copy(demo[0] / "posterior.nc", tmp_path)
+    before = (tmp_path / "posterior.nc").stat()
+    with silent_on("posterior-unit-assumed", "material-unused", "no-allowable"):
+        study = follow_up([tmp_path], tmp_path, IDLE + "prediction.reliability = 0.9")
+        assert jf.run_study(study, tmp_path)["prediction"][0]["safe_life"] > 1e4
+    assert (tmp_path / "posterior.nc").stat().st_ino == before.st_ino and study.exists()
+
+
+def test_what_a_study_assumes_or_cannot_find_is_warned_of(demo, tmp_path):
+    stored = jf.load_posterior(demo[0] / "posterior.nc")
+    dataclasses.replace(stored, unit=None).save(tmp_path / "posterior.nc")
+    stages = IDLE + "prediction.reliability = 1e-9\nprediction.target_cycles = 1e-3\nmaterial.k = 0"
+    with warns_of("posterior-unit-assumed", "material-unused", "no-allowable"):
+        results = jf.run_study(follow_up([tmp_path], tmp_path, stages), tmp_path / "out")
+    assert results["prediction"][0]["allowable_load_factor"] is None
+    stages = {note["code"]: note["stage"] for note in results["warnings"]}
+    assert (stages["material-unused"], stages["no-allowable"]) == ("inputs", "prediction")
+
+
+@pytest.mark.slow
+def test_a_study_and_the_command_assess_a_part_as_the_library_does(demo, tmp_path):
+    out = shutil.copytree(demo[0], tmp_path / "shared")
+    before = {path: path.read_bytes() for path in out.rglob("[!.]*.*")}
+    posterior, mesh = out / "posterior.nc", jf.read_mesh(BEND / "bend.frd", unit="MPa")
+    expected = jf.assess_part(jf.load_posterior(posterior), mesh, [0.4, 4], 3e5, draws=16)
+    command = ["part", BEND / "bend.frd", "--posterior", posterior, "--out", out, "--unit", "MPa"]
+    command += ["--max-load", 4, "--R", 0.1, "--cycles", 3e5, "--draws", 16]
+    CliRunner().invoke(app, list(map(str, command)), catch_exceptions=False)
+    assert {path: path.read_bytes() for path in before} == before
+    by_command = jf.load_results(out / "part-results.json")
+    by_study = jf.run_study(follow_up(demo, tmp_path, PART), tmp_path / "out")
+    for results in (by_command, by_study):
+        worst = results["part"]["hot_spots"][0]
+        assert worst["failure_probability"] == pytest.approx(expected.failure.max())
+    page = (out / "part-report.html").read_text(encoding="utf-8")
+    digest = by_command["inputs"]["files"][str(posterior)]
+    assert digest in page and f"jfatigue {jf.__version__}" in page and "max_load = 4" in page
+    assert (tmp_path / "out" / "part.vtu").exists()
+
+
+@pytest.mark.parametrize(
+    ("more", "words"),
+    [
+        ("coupon_area = 15", "lengths need a unit"),
+        ("history.file = 'a.csv'", "either as max_load with R, or as history"),
+        ("peening.strain = 0.002", "the faces that it is on"),
+        ("[comparison]", "needs .calibration., since it fits the tests again"),
+    ],
+)
+def test_a_bad_part_or_comparison_is_refused(demo, tmp_path, more, words):
+    with pytest.raises(jf.InputError, match=words):
+        jf.run_study(follow_up(demo, tmp_path, PART + more), tmp_path / "out")
+
+
+def test_a_parts_lengths_are_never_taken_in_another_unit(demo, tmp_path):
+    study = follow_up(demo, tmp_path, PART + "thickness = 0.4\nmesh.length_unit = 'mm'")
+    study.write_text(study.read_text().replace("'ksi'", "'ksi', length = 'in'"))
+    with pytest.raises(jf.InputError, match="the mesh is in mm, and the study in in"):
+        jf.run_study(study, tmp_path / "out")

@@ -70,6 +70,10 @@ class Keys(BaseModel):
         """The keys that have a value, but for some."""
         return {key: value for key, value in self if value is not None and key not in without}
 
+    def only(self, *names: str) -> dict[str, Any]:
+        """Those of these keys that have a value."""
+        return {key: value for key, value in self.given().items() if key in names}
+
 
 class Distribution(Keys):
     """One of the `FAMILIES`."""
@@ -237,6 +241,23 @@ class Calibration(Keys):
     untreated: list[str] = []
     surrogate: bool = False
 
+    def scatters(self) -> dict[str, Any]:
+        """The priors that have keys of their own."""
+        return self.only("scatter", "limit_scatter")
+
+    def sampling(self) -> dict[str, Any]:
+        """The keys that `calibrate` and `fit` both take as they are."""
+        return self.only("errors", "method", "draws", "surrogate")
+
+
+class Allowables(Keys):
+    reliability: Fraction = 0.9
+    confidence: Fraction = 0.9
+
+
+class Comparison(Keys):
+    folds: Annotated[int, Field(ge=0)] = 0
+
 
 class LeastSquares(Keys):
     start: Annotated[dict[str, float], Field(min_length=1)]
@@ -266,8 +287,8 @@ class Peening(Surface):
         sources = self.model_fields_set & allowed.keys()
         if len(sources) != 1:
             raise ValueError("give one of strain, measured and treatment.")
-        for key in sorted(self.model_fields_set - sources - allowed[min(sources)]):
-            raise ValueError(f"{key} does not go with {min(sources)}. Leave it out.")
+        if strays := self.model_fields_set - sources - allowed[min(sources)]:
+            raise ValueError(f"{min(strays)} does not go with {min(sources)}. Leave it out.")
         return self
 
 
@@ -282,6 +303,7 @@ class Prediction(Keys):
     loads: Names
     target_cycles: Positive | list[Positive] | None = None
     reliability: Fraction | None = None
+    confidence: Fraction | None = None
     peening: Peening | None = None
 
 
@@ -289,11 +311,59 @@ class Design(Surface):
     loads: Names
     target_cycles: Positive | list[Positive]
     reliability: Fraction | Literal["best"]
+    confidence: Fraction | None = None
     depth: Positive | Range | None = None
     max_strain: Annotated[float, Field(gt=0, lt=0.05)] | None = None
     variability: Variability | None = None
     specimen_scatter: bool = True
     surrogate: bool = False
+
+
+class MeshFiles(Keys):
+    files: Annotated[list[str], Field(min_length=1)]
+    unit: StressUnit | None = None
+    length_unit: LengthUnit | None = None
+    field: str | list[str] | None = None
+    step: int | list[int] | Literal["all"] | None = None
+    components: str | list[str] | None = None
+    sets: str | None = None
+    coordinates: str | None = None
+    columns: dict[str, Column] | None = None
+    where: dict[str, Any] | None = None
+
+
+class SignalFile(Keys):
+    file: str
+    columns: list[Column] | None = None
+    variable: str | None = None
+    sheet: Column | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+
+class Part(Keys):
+    mesh: MeshFiles
+    cycles: Positive
+    max_load: float | None = None
+    R: float | None = None
+    history: SignalFile | None = None
+    peening: Peening | None = None
+    peened: str | None = None
+    thickness: Positive | None = None
+    coupon_area: Positive | None = None
+    coupon_volume: Positive | None = None
+    cuts: str | None = None
+    copies: Annotated[int, Field(ge=1)] = 1
+    quantiles: Annotated[list[Fraction], Field(min_length=1, max_length=20)] | None = None
+    draws: Annotated[int, Field(ge=2)] | None = None
+
+    @model_validator(mode="after")
+    def _one_load(self) -> Self:
+        if set(self.only("max_load", "R", "history")) not in ({"max_load", "R"}, {"history"}):
+            raise ValueError("give the load either as max_load with R, or as history.")
+        if (self.peening is None) != (self.peened is None):
+            raise ValueError('peening goes with the faces that it is on, such as peened = "all".')
+        return self
 
 
 class Study(Keys):
@@ -309,6 +379,9 @@ class Study(Keys):
     loads: dict[str, Load] = {}
     sensitivity: Sensitivity | None = None
     calibration: Calibration | None = None
+    allowables: Allowables | None = None
+    comparison: Comparison | None = None
     least_squares: LeastSquares | None = None
     prediction: Prediction | None = None
     design: Design | None = None
+    part: Part | None = None

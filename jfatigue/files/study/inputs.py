@@ -8,6 +8,7 @@ from jfatigue.core.errors import InputError
 from jfatigue.core.numerics import require
 from jfatigue.core.units import stress_factor
 from jfatigue.files.coupons import read_coupon_table, table_coupons
+from jfatigue.files.fe import read_mesh
 from jfatigue.files.histories import read_history_array, read_signals
 from jfatigue.files.study import format as keys
 from jfatigue.files.study.profiles import read_profile
@@ -16,6 +17,7 @@ from jfatigue.inference.coupons import Coupons
 from jfatigue.mechanics.loads.load import Load
 from jfatigue.mechanics.surface.peening import Peening
 from jfatigue.mechanics.surface.section import Section
+from jfatigue.mesh.mesh import Mesh
 
 _NOT_OPTIONS = ("kind", "notch_factor", "section", "file", "unit")
 
@@ -29,7 +31,7 @@ def make_coupons(file: StudyFile, spec: keys.CouponFile) -> tuple[Coupons, list[
     factor = _to_study_unit(file, spec, table.unit) * spec.notch_factor
     coupons = table_coupons(table, factor, file.study.units.stress)
     note = f"They are multiplied by {factor:.6g}, to give the local stress in {coupons.unit}."
-    return coupons, [*table.notes, *[note] * (factor != 1)]
+    return coupons, [*table.notes] if factor == 1 else [*table.notes, note]
 
 
 def make_loads(file: StudyFile) -> dict[str, Load]:
@@ -61,6 +63,34 @@ def make_peening(file: StudyFile, spec: keys.Peening) -> Peening | str:
     units, source = (need_length_unit(file), file.study.units.stress), spec.measured
     depth, stress = read_profile(file.find(source.file), units, **source.given("file"))
     return Peening.measured(depth, stress, normal=spec.normal, sides=spec.sides)
+
+
+def make_mesh(file: StudyFile, spec: keys.Part) -> Mesh:
+    """A part's FE result. Its lengths are not converted, so they must be in the study's unit."""
+    options = spec.mesh.given("files")
+    options |= {key: file.find(name) for key, name in spec.mesh.only("sets", "coordinates").items()}
+    mesh = read_mesh([file.find(name) for name in spec.mesh.files], **options)
+    layered = spec.peening is not None and spec.peening.only("depth", "measured")
+    if layered or spec.only("thickness", "coupon_area", "coupon_volume"):
+        unit = need_length_unit(file)
+        require(
+            mesh.length_unit is not None,
+            f'the mesh states no unit of length. Give it, such as mesh.length_unit = "{unit}".',
+        )
+        require(
+            mesh.length_unit == unit,
+            f"the mesh is in {mesh.length_unit}, and the study in {unit}. Write the study's "
+            f"lengths in {mesh.length_unit}.",
+        )
+    return mesh
+
+
+def make_signal(file: StudyFile, spec: keys.Part) -> Any:
+    """One pass of factors on a part's unit load cases."""
+    if spec.history is not None:
+        return read_signals(file.find(spec.history.file), **spec.history.given("file"))
+    assert spec.R is not None and spec.max_load is not None
+    return [spec.R * spec.max_load, spec.max_load]
 
 
 def need_length_unit(file: StudyFile) -> str:

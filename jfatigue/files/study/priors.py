@@ -1,5 +1,6 @@
 """A study's distributions as NumPyro's, and the material that goes with them."""
 
+import inspect
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -11,17 +12,15 @@ from jfatigue.core.numerics import require
 from jfatigue.files.study.format import Distribution, nearest
 from jfatigue.mechanics.material import RANGES, Material, check_range
 
-_DEFAULTED = ("h", "k", "m")
-
 
 def make_prior(name: str, spec: Any) -> Any:
     """A number stays one, and [low, high] is uniform."""
     if isinstance(spec, float):
         return spec
     spec = _as_distribution(spec)
-    strain = name == "strain" or name.startswith("strain[")
-    low, high = RANGES[name][::2] if name in RANGES else (-math.inf, math.inf)
-    low, high = (-0.05, 0.05) if strain else (0, high) if name == "load_scale" else (low, high)
+    ranges = {key: ends[::2] for key, ends in RANGES.items()}
+    ranges |= {"strain": (-0.05, 0.05), "load_scale": (0, math.inf)}
+    low, high = ranges.get(name.partition("[")[0], (-math.inf, math.inf))
     ends = (end for end in (spec.low, typical(spec), spec.high) if end is not None)
     require(
         all(low <= end <= high for end in ends),
@@ -72,7 +71,8 @@ def check_values(given: Mapping[str, float]) -> None:
 def make_material(given: Mapping[str, float], varied: Mapping[str, Any]) -> Material:
     """The material of a stage. What the stage varies need not be given: it gets a placeholder."""
     values = {name: typical(spec) for name, spec in varied.items() if name in RANGES} | dict(given)
-    missing = [name for name in RANGES if name not in values and name not in _DEFAULTED]
+    arguments = inspect.signature(Material).parameters.values()
+    missing = [x.name for x in arguments if x.default is x.empty and x.name not in values]
     require(not missing, f"this stage needs {', '.join(missing)}. Add that under [material].")
     return Material(**values)
 

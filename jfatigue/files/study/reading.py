@@ -80,7 +80,7 @@ def _complaint(errors: list[Any], given: dict[str, Any]) -> str:
     error = max(rivals, key=lambda e: (len(_place(e, given)), not e["type"].endswith("_type")))
     keys = (f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in _place(error, given))
     place = "".join(keys).removeprefix(".")
-    return f"{', ' * bool(place)}{place}: {_reason(error)}"
+    return f", {place}: {_reason(error)}" if place else f": {_reason(error)}"
 
 
 def _place(error: Any, given: Any) -> list[str | int]:

@@ -33,6 +33,7 @@ def plot_posterior(posterior: Posterior, kind: str = "sn", ax: Any = None, **opt
     if not isinstance(kind, str) or kind not in KINDS:
         raise InputError(f"There is no figure {kind!r}. Choose from: {', '.join(KINDS)}.")
     known = list(inspect.signature(KINDS[kind]).parameters)[2:]
-    for name in options.keys() - set(known):
+    if unknown := options.keys() - set(known):
+        name = min(unknown)
         raise InputError(f"The {kind!r} figure has no option {name!r}. It has: {', '.join(known)}.")
     return KINDS[kind](posterior, ax, **options)

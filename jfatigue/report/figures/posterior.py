@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.stats import binom
+from scipy.stats import CensoredData, binom, ecdf
 
 from jfatigue.core.display import number, percent
 from jfatigue.core.numerics import log_cycles, require
@@ -25,6 +25,7 @@ from jfatigue.report.figures.style import (
     INK,
     VERMILION,
     axes,
+    grid_for,
     log_axis,
     plain,
     styled,
@@ -34,16 +35,9 @@ from jfatigue.report.figures.style import (
 PERCENTILES = np.linspace(0.01, 0.99, 99)
 
 
-def grid_for(count: int) -> dict[str, Any]:
-    """Rows, columns and size for a figure of `count` small panels."""
-    columns = count if count < 3 else 2 if count == 4 else 3 if count < 10 else 4
-    rows = -(-count // columns)
-    return {"rows": rows, "columns": columns, "size": (max(6.4, 2.2 * columns), 1 + 1.8 * rows)}
-
-
 def parameter_unit(name: str, unit: str | None) -> str | None:
     """The stress unit, if the parameter is a stress."""
-    return unit if name in (*STRESSES, "limit") else None
+    return unit if name.partition("[")[0] in (*STRESSES, "limit") else None
 
 
 def parameter_label(name: str, unit: str | None) -> str:
@@ -133,7 +127,7 @@ def draw_life(
 ) -> Any:
     """Add a `life_curve` to the axes, as a density or a distribution function."""
     y, below, never = curve
-    endless = f"{percent(round(never, 4))} never crack" * (never > 5e-4)
+    endless = f"{percent(round(never, 4))} never crack" if never > 5e-4 else ""
     label = ": ".join(filter(None, (label and plain(label), endless)))
     height = below if cumulative else np.gradient(below, y)
     count = sum(not line.get_label().startswith("_") for line in ax.lines)
@@ -201,7 +195,7 @@ def plot_limit(posterior: Posterior, ax: Any = None, *, R: float | None = None) 
     limits = [limit_amplitudes(posterior, series) for series in groups]
     ax, shares = axes(ax), np.linspace(0.005, 0.995, 199)
     for i, (series, limit) in enumerate(zip(groups, limits, strict=True)):
-        endless = f": {percent(np.isinf(limit).mean())} have none" * bool(np.isinf(limit).any())
+        endless = f": {percent(np.isinf(limit).mean())} have none" if np.isinf(limit).any() else ""
         stress = np.quantile(limit, shares, method="inverted_cdf")
         ax.plot(stress, shares, DASHES[i % 4], color=COLOURS[i], label=series.label + endless)
     ax.set_xlabel(with_unit("Fatigue limit, as an amplitude", posterior.unit))
@@ -218,9 +212,9 @@ def plot_check(posterior: Posterior, ax: Any = None, *, coupons: Coupons | None 
     units = {posterior.unit, coupons.unit} - {None}
     require(len(units) < 2, f"The posterior is in {posterior.unit}, the tests in {coupons.unit}.")
     below = share_below(fitted(posterior).draws.thinned(FIGURE_DRAWS), coupons)
-    order, n = np.lexsort((coupons.runout, below)), len(coupons)
+    order, n = np.argsort(below), len(coupons)
     below, stopped = below[order], coupons.runout[order]
-    observed = 1 - np.cumprod(1 - ~stopped / (n - np.arange(n)))
+    observed = ecdf(CensoredData.right_censored(below, stopped)).cdf.evaluate(below)
     ax, grid = axes(ax), np.linspace(1e-6, 1 - 1e-6, 201)
     band = binom.ppf([[0.025], [0.975]], n, grid) / n
     ax.fill_between(grid, *band, color=GREY, alpha=0.15, lw=0, label="95 % range without run-outs")
@@ -238,7 +232,7 @@ def _own_coupons(posterior: Posterior) -> Coupons:
     tested = fitted(posterior).tested
     require(
         tested.loads.uniaxial,
-        "A posterior keeps only the outline of loads that are not uniaxial: give coupons=.",
+        "A posterior keeps only a summary of loads that are not uniaxial: give coupons=.",
     )
     return Coupons.uniaxial(
         amplitude=tested.loads.amplitude,

@@ -65,7 +65,7 @@ def plot_propagation(
 def _draw_density(ax: Any, log_life: np.ndarray, label: str | None) -> None:
     """The area under the curve is the share of lives that are finite."""
     finite, never = log_life[np.isfinite(log_life)][:20_000], float(np.isinf(log_life).mean())
-    parts = (label and plain(label), f"{percent(never)} never crack" * (never > 0))
+    parts = (label and plain(label), f"{percent(never)} never crack" if never > 0 else "")
     look: dict[str, Any] = {
         "label": ": ".join(filter(None, parts)) or None,
         "ls": DASHES[len(ax.lines) % 4],

@@ -1,5 +1,6 @@
 """Stress against life: tests, design curves and the Haigh diagram."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -75,6 +76,33 @@ def plot_sn(
             ax.set_ylim(0.9 * ax.dataLim.y0, top)
         ax.plot([], [], color=INK, label="50 % cracked")
         ax.fill_between([], [], color=INK, alpha=0.15, lw=0, label=f"{low} to {high} cracked")
+    ax.legend(loc="upper right")
+    return ax
+
+
+@styled
+def plot_design_curves(
+    tested: Tested,
+    curves: Mapping[str, Sequence[Mapping[str, Any]]],
+    lines: Mapping[str, Sequence[Mapping[str, Any]]],
+    unit: str | None,
+    ax: Any,
+) -> Any:
+    """The tests, with each series' rows of `WoehlerCurves.design_curve` and of `to_pylife`."""
+    groups = curve_series(tested)
+    by_maximum = _draw_tests(ax, tested, groups, unit)
+    for series, colour in zip(groups, COLOURS, strict=False):
+        factor, rows = 1 + series.slope * by_maximum, curves[series.label]
+        cycles = np.array([row["cycles"] for row in rows])
+        ax.plot(cycles, [factor * row["amplitude"] for row in rows], color=colour)
+        for line in (line for line in lines[series.label] if line["curve"] == "design"):
+            lives = np.sort(np.append(cycles, line["ND"]))
+            k = np.where(lives < line["ND"], line["k_1"], line["k_2"])
+            stress = line["SD"] * (lives / line["ND"]) ** (-1 / k)
+            ax.plot(lives, factor * stress, "--", color=colour, lw=1)
+    reliability, confidence = percent(rows[0]["reliability"]), percent(rows[0]["confidence"])
+    ax.plot([], [], color=INK, label=f"{reliability} survive, {confidence} confidence")
+    ax.plot([], [], "--", color=INK, lw=1, label="Its two lines")
     ax.legend(loc="upper right")
     return ax
 

@@ -85,6 +85,13 @@ def file_axes(rows: int = 1, columns: int = 1, size: Any = SIZE, **options: Any)
         return Figure(figsize=size, layout="constrained").subplots(rows, columns, **options)
 
 
+def grid_for(count: int) -> dict[str, Any]:
+    """Rows, columns and size for a figure of `count` small panels."""
+    columns = count if count < 3 else 2 if count == 4 else 3 if count < 10 else 4
+    rows = -(-count // columns)
+    return {"rows": rows, "columns": columns, "size": (max(6.4, 2.2 * columns), 1 + 1.8 * rows)}
+
+
 def save(figure: Figure, path: Path) -> None:
     """Write a figure, in the format of the path's suffix."""
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -101,7 +108,7 @@ def log_axis(axis: Any) -> None:
         first = f"{value:e}"[0]
         shown = high < 5 * low or (high < 80 * low and first in "25")
         power = int(f"{value:e}".partition("e")[2])
-        return rf"${value / 10.0**power:g}\times10^{{{power}}}$" * bool(shown)
+        return rf"${value / 10.0**power:g}\times10^{{{power}}}$" if shown else ""
 
     axis.set_minor_formatter(minor)
 

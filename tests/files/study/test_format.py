@@ -10,9 +10,10 @@ from numpy.testing import assert_allclose
 
 import jfatigue as jf
 from jfatigue.files.stored.results import write_results
+from jfatigue.files.study.inputs import make_loads
 from jfatigue.files.study.profiles import read_profile
 from jfatigue.files.study.reading import read_study
-from jfatigue.study.plan import make_plan
+from jfatigue.study.from_file import plan_study
 from tests.conftest import ROOT
 
 STORED = ROOT / "tests" / "stored"
@@ -30,11 +31,11 @@ def every_key(tmp_path_factory):
     )
     (folder / "record.csv").write_text("a,b\n10,0\n0,5\n-10,0\n0,-5\n")
     (folder / "residual.csv").write_text("z,rs\n0,-60\n200,-80\n500,0\n")
-    return make_plan(read_study(folder / "study-v1.toml"))
+    return plan_study(read_study(folder / "study-v1.toml"))
 
 
 def test_tests_are_converted_to_local_stress_in_the_studys_unit(every_key):
-    tests = every_key.coupons
+    tests = every_key.stages["tests"].keywords["coupons"]
     assert_allclose(tests.max_stress, 2 * KSI * np.array([50, 60, 30]))
     assert_allclose(tests.R, 0.1)
     assert tests.cycles.tolist() == [120e3, 300e3, 5e6]
@@ -43,7 +44,8 @@ def test_tests_are_converted_to_local_stress_in_the_studys_unit(every_key):
 
 
 def test_every_kind_of_load_has_the_stress_that_the_file_states(every_key):
-    points = {name: np.asarray(load._points()) for name, load in every_key.loads.items()}
+    loads = make_loads(read_study(every_key.study))
+    points = {name: np.asarray(load._points()) for name, load in loads.items()}
     a, b = np.array([[10, 0, -10, 0], [0, 5, 0, -5]])
     assert_allclose(points["cruise"][:, 0], [50, 500])
     assert_allclose(points["gust"][:, 0], [-250, 350])
@@ -53,30 +55,33 @@ def test_every_kind_of_load_has_the_stress_that_the_file_states(every_key):
     assert_allclose(points["bracket"][:, [0, 1, 3]].T, [10 * a, 2 * b, 3 * b])
     flight = points["flight"][:, 0]
     assert (np.isclose(flight, 500).sum(), flight.min()) == (3, -250)
-    assert_allclose(every_key.loads["lug"].section.factor, [1, 0.5, 0.1])
-    assert_allclose(every_key.loads["web"].section.factor, [1, -1])
+    assert_allclose(loads["lug"].section.factor, [1, 0.5, 0.1])
+    assert_allclose(loads["web"].section.factor, [1, -1])
 
 
 def test_priors_peening_and_variability_are_as_stated(every_key):
-    _, material, priors = every_key.posterior.args
+    options = dict(every_key.posterior.keywords)
+    material, priors = options.pop("material"), options.pop("priors")
     assert (material.E, material.k) == (113000, 0.1)
     assert_allclose([priors["s"].mean, priors["k"].mean], [2, 0.1])
     assert_allclose([priors["S"].loc, priors["strain[shot]"].high], [3, 0.005])
     assert (priors["strain[bare]"], priors["limit_scatter"], priors["m"]) == (0, 0.05, 0)
-    assert every_key.posterior.keywords == {
+    assert options == {
         "errors": "weibull",
         "method": "smc",
         "draws": 1000,
         "surrogate": False,
         "seed": 3,
     }
-    assert_allclose(every_key.inputs["D_c"].mean, 0.3)
-    peening = every_key.peening
+    assert_allclose(every_key.stages["sensitivity"].keywords["inputs"]["D_c"].mean, 0.3)
+    peening = every_key.stages["prediction"].keywords["peening"]
     assert_allclose(peening.table[0] * peening.depth, [0, 0.2, 0.5])
     assert_allclose(peening.table[1], KSI * np.array([-60, -80, 0]))
     assert peening.sides == 2
-    assert every_key.variability == jf.Variability(0.03, 0.05, 0.1, 2048)
-    assert set(every_key.file.files) == {"tests.csv", "record.csv", "residual.csv"}
+    assert every_key.stages["design"].keywords["variability"] == jf.Variability(
+        0.03, 0.05, 0.1, 2048
+    )
+    assert set(every_key.files) == {"tests.csv", "record.csv", "residual.csv"}
 
 
 @pytest.mark.parametrize(
@@ -121,7 +126,7 @@ def test_a_bad_study_is_refused_in_one_line_before_any_work(tmp_path, old, new, 
     (tmp_path / "study.toml").write_text(text.replace(old, new))
     shutil.copy(PAPER / "coupons.csv", tmp_path)
     with pytest.raises(jf.InputError, match=words) as caught:
-        make_plan(read_study(tmp_path / "study.toml"))
+        plan_study(read_study(tmp_path / "study.toml"))
     assert str(caught.value).startswith(str(tmp_path / "study.toml"))
     assert "\n" not in str(caught.value)
 
@@ -130,7 +135,7 @@ def test_a_file_that_states_no_unit_is_not_taken_to_be_in_the_studys(tmp_path):
     shutil.copy(PAPER / "study.toml", tmp_path)
     (tmp_path / "coupons.csv").write_text("max stress,R,cycles\n700,0.1,1e5\n900,0.1,2e4\n")
     with pytest.raises(jf.InputError, match="states no stress unit"):
-        make_plan(read_study(tmp_path / "study.toml"))
+        plan_study(read_study(tmp_path / "study.toml"))
 
 
 def test_a_depth_table_takes_its_units_from_its_headings_and_never_guesses(tmp_path):

@@ -1,0 +1,77 @@
+"""`jfatigue fit`: from a lab's table to design curves."""
+
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from jfatigue.cli.common import RESULTS, Out, finish, given
+from jfatigue.cli.table_options import with_table_options
+
+if TYPE_CHECKING:
+    from jfatigue.files.tables.options import TableOptions
+
+
+def _option(flag: str, metavar: str, text: str) -> object:
+    return typer.Option(flag, metavar=metavar, help=text)
+
+
+@with_table_options
+def fit(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, TSV, spaced text or .xlsx.")],
+    table_options: "TableOptions",
+    E: Annotated[float | None, _option("--E", "E", "Young's modulus, in the table's unit.")] = None,
+    sigma_u: Annotated[float | None, _option("--sigma-u", "SU", "Ultimate strength.")] = None,
+    sigma_y: Annotated[
+        float | None, _option("--sigma-y", "SY", "Yield stress; by default 0.9 SU.")
+    ] = None,
+    out: Out = RESULTS,
+    model: Annotated[
+        str, _option("--model", "NAME", "two-scale, random-limit or basquin.")
+    ] = "two-scale",
+    errors: Annotated[
+        str, _option("--errors", "KIND", "The scatter of life: lognormal or weibull.")
+    ] = "lognormal",
+    untreated: Annotated[
+        list[str] | None,
+        _option("--untreated", "NAME", "A treatment that is not peening. Repeatable."),
+    ] = None,
+    reliability: Annotated[
+        float, _option("--reliability", "P", "The share of specimens that survive an allowable.")
+    ] = 0.9,
+    confidence: Annotated[float, _option("--confidence", "P", "The confidence in that.")] = 0.9,
+    compare: Annotated[
+        bool, typer.Option("--compare", help="Fit the other models too, and rank by evidence.")
+    ] = False,
+    folds: Annotated[
+        int, _option("--folds", "K", "Compare by held-out score too, at K more fits a model.")
+    ] = 0,
+    draws: Annotated[int, _option("--draws", "N", "Posterior draws to keep.")] = 2000,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="Seeds the draws.")] = 0,
+) -> None:
+    """Go from a table of tests to design curves and allowables, with no prior to choose."""
+    from jfatigue.files.coupons import read_coupon_table
+
+    with warnings.catch_warnings(action="ignore"):
+        read_coupon_table(file, **table_options)  # a bad table is refused before JAX is loaded
+    from jfatigue.study.from_table import plan_fit
+
+    options: dict[str, Any] = {
+        "E": E,
+        "sigma_u": sigma_u,
+        "sigma_y": sigma_y,
+        "model": model,
+        "errors": errors,
+    }
+    options |= {"untreated": untreated or None, "draws": draws, "seed": seed}
+    plan = plan_fit(
+        file,
+        table_options,
+        given(options),
+        reliability=reliability,
+        confidence=confidence,
+        compare=compare,
+        folds=folds,
+    )
+    finish(plan, out)

@@ -1,0 +1,36 @@
+"""What each parameter of a model is, in a sentence."""
+
+import re
+
+from jfatigue.mechanics.material import Material
+
+_MEANINGS = {
+    "scatter": "Standard deviation of ln N between specimens with the same fatigue limit.",
+    "limit_scatter": "Standard deviation of ln of the fatigue limit between specimens.",
+    "limit_ratio": "The fatigue limit over a low stress at which tests cracked.",
+    "threshold_life": "Cycles until damage starts, at a middle tested stress. It sets p_D.",
+    "damage_life": "Cycles from then until a crack, at the highest tested stress. It sets S.",
+    "middle_life": "Median life at a middle tested stress. It sets beta0.",
+    "slope": "Exponent of the power law of life: −beta1.",
+    "beta0": "Intercept of the power law of life, in ln N.",
+    "beta1": "Change in ln N for each unit of ln stress, or of ln of its excess over the limit.",
+    "limit": "Median fatigue limit, as an amplitude in fully reversed load.",
+    "walker": "Walker's exponent of mean stress: 1 for no effect, 0.5 for Smith-Watson-Topper.",
+    "strain": "Peening strain at the surface, as a fraction.",
+    "damage_sum": "Damage sum at a crack under variable amplitude, where 1 is the model's own.",
+}
+
+
+def meaning(name: str, of_material: bool) -> str:
+    """The meaning of a built-in model's parameter, or of `name[label]`; "" if it is not known.
+
+    A material's parameters are described once, in the docstring of `Material`.
+    """
+    stem, _, label = name.removesuffix("]").partition("[")
+    described = re.search(
+        rf"^( +){re.escape(stem)}: (.*(\n\1 +.*)*)", Material.__doc__ or "", re.MULTILINE
+    )
+    text = _MEANINGS.get(stem, "")
+    if of_material and described:
+        text = " ".join(described[2].replace("`", "").split())
+    return f"{text} For {label}." if text and label else text
