@@ -14,6 +14,7 @@ from scipy.stats import norm
 import jfatigue as jf
 from jfatigue.mechanics.simulate import Loop, Simulation
 from jfatigue.mechanics.site import CrackSite
+from jfatigue.models.catalogue import as_model
 from jfatigue.models.draws import Draws
 from jfatigue.prediction.validity import Tested as Remembered
 from jfatigue.report.figures.simulation import plot_simulation
@@ -43,7 +44,7 @@ def known(coupons, **fixed):
     model = jf.Model(
         log_life, {"scatter": SCATTER, "limit": LIMIT, **fixed}, limit=("limit", equivalent)
     )
-    draws = Draws(model, "lognormal", {"level": np.log(1e6) + np.linspace(-1e-6, 1e-6, 400)})
+    draws = Draws(as_model(model), "lognormal", {"level": np.log(1e6) + np.linspace(-1e-6, 1e-6, 400)})
     record = {"priors": {}, "method": "smc", "chains": 1}
     diagnostics = {"r_hat": {}, "ess": {}}
     return jf.Posterior(draws, Remembered.of(coupons), record, None, diagnostics, (), (), "MPa")

@@ -77,7 +77,7 @@ def _lives(posterior: Posterior, case: Case, peening: Treatment) -> dict[str, An
     failure = specimens.ask("failure", np.log(np.clip(at, 1e-6, 1e20)))
     if case.cycles is not None:
         found |= {"target_cycles": case.cycles, "reliability": -np.expm1(failure).mean() + 0.0}
-    warn(*fitted(posterior).cautions(case.load, [at, median], peening, failure))
+    fitted(posterior).warn(case.load, np.array([at, median]), peening, failure)
     return found
 
 
