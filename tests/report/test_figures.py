@@ -44,7 +44,9 @@ def known(coupons, **fixed):
     model = jf.Model(
         log_life, {"scatter": SCATTER, "limit": LIMIT, **fixed}, limit=("limit", equivalent)
     )
-    draws = Draws(as_model(model), "lognormal", {"level": np.log(1e6) + np.linspace(-1e-6, 1e-6, 400)})
+    draws = Draws(
+        as_model(model), "lognormal", {"level": np.log(1e6) + np.linspace(-1e-6, 1e-6, 400)}
+    )
     record = {"priors": {}, "method": "smc", "chains": 1}
     diagnostics = {"r_hat": {}, "ess": {}}
     return jf.Posterior(draws, Remembered.of(coupons), record, None, diagnostics, (), (), "MPa")
