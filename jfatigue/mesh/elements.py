@@ -52,6 +52,15 @@ _TYPES = {
 }
 SOLIDS = {name: size for name, (shape, size) in _TYPES.items() if shape in _FACES}
 """The solid types that have geometry here, with their numbers of nodes."""
+SURFACES = {name: size for name, (shape, size) in _TYPES.items() if shape not in _FACES}
+"""The same for the types that shells and plane models are made of."""
+SIZES = SOLIDS | SURFACES | {"vertex": 1, "line": 2, "line3": 3}
+
+
+def dimension(kind: str) -> int:
+    """0 for a vertex, 1 for a line, 2 for a face and 3 for a solid, of any order."""
+    starts = (("vertex",), ("line",), ("triangle", "quad", "polygon"))
+    return next((k for k, names in enumerate(starts) if kind.startswith(names)), 3)
 
 
 @dataclass(frozen=True)
@@ -76,6 +85,17 @@ class Element:
     def centre(self) -> Floats:
         """(1, dimension) the mean of the corners."""
         return self.nodes[: self.corners].mean(axis=0, keepdims=True)
+
+    @cached_property
+    def mirrored(self) -> Ints:
+        """The order of nodes that turns it inside out: the first two axes change places."""
+        swapped = self.nodes[:, [1, 0, 2][: self.nodes.shape[1]]]
+        return np.abs(swapped[:, None] - self.nodes).sum(axis=2).argmin(axis=1)
+
+    @cached_property
+    def straight(self) -> Floats:
+        """(size − corners, corners) weights that interpolate the further nodes linearly."""
+        return element(self.shape).values(self.nodes[self.corners :])
 
     @cached_property
     def faces(self) -> tuple[tuple["Element", Ints], ...]:

@@ -1,7 +1,7 @@
 """A finite-element mesh with the nodal stress of each unit load case."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import wraps
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 from weakref import WeakKeyDictionary
@@ -9,6 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from jfatigue.core import units
 from jfatigue.core.errors import InputError
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -26,9 +27,28 @@ class CellBlock(NamedTuple):
     nodes: Ints
 
 
+class Expansion(NamedTuple):
+    """How the solid cells of a mesh stand for a shell, a plane model or a body of revolution.
+
+    Attributes:
+        kind: "shell", "plane-stress", "plane-strain" or "axisymmetric".
+        hidden: (m, 4) corners of the free faces that are not surface of the part. A triangle
+            repeats one.
+        copies: How many times the cells' area and volume go into the part's.
+        thickness: (n,) a shell's stated thickness at each node.
+    """
+
+    kind: str
+    hidden: Ints
+    copies: float = 1.0
+    thickness: Floats | None = None
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Mesh:
     """Nodes, cells and stress, checked once and read-only from then on.
+
+    `read_mesh` makes one from a solver's file, and `Mesh.from_arrays` from your own arrays.
 
     Attributes:
         points: (n, 3) coordinates, in `length_unit` if that is known.
@@ -37,6 +57,8 @@ class Mesh:
         node_ids: (n,) the numbers that the file gives its nodes.
         sets: named node sets, each an (n,) boolean mask.
         cases: a label for each load case.
+        expansion: None for a solid model. Otherwise, how the cells were made from a shell, a plane
+            model or an axisymmetric one.
     """
 
     points: Floats
@@ -47,6 +69,63 @@ class Mesh:
     sets: Mapping[str, Mask] = field(default_factory=dict)
     length_unit: str | None = None
     cases: tuple[str, ...] = ()
+    expansion: Expansion | None = None
+
+    @staticmethod
+    def from_arrays(
+        points: ArrayLike,
+        stress: ArrayLike,
+        *,
+        unit: str,
+        cells: Mapping[str, ArrayLike] | None = None,
+        node_ids: ArrayLike | None = None,
+        sets: Mapping[str, ArrayLike] | None = None,
+        length_unit: str | None = None,
+    ) -> "Mesh":
+        """Build a mesh from arrays, for a solver whose files are not read.
+
+        Args:
+            points: (n, 3) coordinates, in any one length unit.
+            stress: (n, 6) nodal stress in the global axes, in the order xx yy zz xy yz zx. For
+                several unit load cases it is (cases, n, 6).
+            unit: The unit of the stress, such as "MPa".
+            cells: For each type of solid cell, a row of indices into `points` for each cell. The
+                indices count from 0, in VTK's order of nodes. The types are "tetra", "tetra10",
+                "hexahedron", "hexahedron20", "hexahedron27", "wedge", "wedge15", "wedge18",
+                "pyramid", "pyramid13" and "pyramid14". Without cells there are nodal lives only.
+            node_ids: (n,) the numbers by which results name the nodes. By default, 0 to n − 1.
+            sets: Named node sets, each a list of node numbers or a boolean mask of the nodes.
+            length_unit: The unit of the coordinates. It is only recorded.
+
+        Returns:
+            The mesh, for `assess_part`.
+
+        Example:
+            ```python
+            points = [[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]]
+            stress = [[200, 0, 0, 0, 0, 0]] * 4
+            mesh = jf.Mesh.from_arrays(points, stress, unit="MPa", cells={"tetra": [[0, 1, 2, 3]]})
+            ```
+        """
+        if not all(isinstance(given, Mapping | None) for given in (cells, sets)):
+            raise InputError('Give cells and sets as dicts, such as cells={"tetra": rows}.')
+        points = np.atleast_1d(_numbers(points, "points"))
+        bare = Mesh(
+            points=points,
+            cells=tuple(
+                CellBlock(kind, _whole(np.atleast_2d(_numbers(rows, kind)), f"The {kind} cells"))
+                for kind, rows in (cells or {}).items()
+            ),
+            stress=_numbers(stress, "stress"),
+            node_ids=np.arange(len(points)) if node_ids is None else _whole(node_ids, "node_ids"),
+            unit=units.stress_unit(unit),
+            length_unit=None if length_unit is None else units.length_unit(length_unit),
+        )
+        masks = {name: np.asarray(members) for name, members in (sets or {}).items()}
+        for name, members in masks.items():
+            if members.dtype != bool:
+                masks[name] = node_mask(bare, _whole(members, f"The set {name!r}"))
+        return replace(bare, sets=masks)
 
     def __post_init__(self) -> None:
         stress = _frozen(self.stress, np.float64)
@@ -89,6 +168,20 @@ def per_mesh(function: Callable[[Mesh], T]) -> Callable[[Mesh], T]:
         return results[mesh]
 
     return remembered
+
+
+def _numbers(values: ArrayLike, name: str) -> Floats:
+    try:
+        return np.asarray(values).astype(np.float64, casting="same_kind")
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be real numbers, in rows of one length.") from None
+
+
+def _whole(values: ArrayLike, name: str) -> Ints:
+    numbers = _numbers(values, name)
+    if not (np.abs(numbers) < 2**53).all() or (numbers % 1).any():
+        raise InputError(f"{name} must be whole numbers.")
+    return numbers.astype(np.int64)
 
 
 def _frozen(values: ArrayLike, dtype: Any) -> NDArray[Any]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from jfatigue.mesh.box_tree import BoxTree
-from jfatigue.mesh.elements import Element, element
+from jfatigue.mesh.elements import Element
 from jfatigue.mesh.mesh import Floats, Ints, Mesh, per_mesh
 from jfatigue.mesh.solids import Block, chunks, free_faces, solid_blocks
 from jfatigue.mesh.surface import unit_vectors
@@ -121,11 +121,10 @@ def _face_trees(mesh: Mesh) -> list[BoxTree]:
 def _tree(mesh: Mesh, block: Block) -> BoxTree:
     """Boxes round the nodes, widened by the slack and by the bulge of curved edges."""
     kind, nodes = block
-    straight = element(kind.shape).values(kind.nodes[kind.corners :])
     low, high = np.empty((2, len(nodes), 3))
     for part in chunks(len(nodes)):
         points = mesh.points[nodes[part].T]
-        chords = np.tensordot(straight, points[: kind.corners], axes=1)
+        chords = np.tensordot(kind.straight, points[: kind.corners], axes=1)
         bulge = np.abs(points[kind.corners :] - chords).max(axis=0, initial=0)
         least, most = points.min(axis=0), points.max(axis=0)
         margin = bulge + SLACK * (most - least + 0.01 * (most - least).max(axis=1, keepdims=True))

@@ -7,11 +7,18 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from jfatigue.core.errors import InputError
-from jfatigue.core.notices import warn
-from jfatigue.mesh.elements import SOLIDS, Element, element
+from jfatigue.core.notices import Cause, warn
+from jfatigue.mesh.elements import SOLIDS, Element, dimension, element
 from jfatigue.mesh.mesh import Floats, Ints, Mask, Mesh, per_mesh
 
-_MARKERS = ("vertex", "line", "triangle", "quad")
+FOLDED_CELLS = Cause(
+    "folded-cells", "critical", "Cells fold over themselves, so their size and stress are wrong."
+)
+COINCIDENT_NODES = Cause(
+    "coincident-nodes",
+    "caution",
+    "Cells touch without sharing nodes, and the faces between them count as free surface.",
+)
 
 
 class Block(NamedTuple):
@@ -46,12 +53,13 @@ def solid_blocks(mesh: Mesh) -> tuple[Block, ...]:
             raise InputError(f"A {kind} cell needs {SOLIDS[kind]} nodes, not {nodes.shape[1]}.")
         covered[nodes] |= kind in SOLIDS
     for kind, nodes in mesh.cells:
-        marker = kind == "vertex" or (kind.startswith(_MARKERS) and covered[nodes].all())
+        marker = kind == "vertex" or (dimension(kind) < 3 and covered[nodes].all())
         if kind not in SOLIDS and not marker:
             raise InputError(
                 f"The mesh has {kind} cells, such as the one at node {mesh.node_ids[nodes[0, 0]]}. "
                 "Surfaces and volumes need linear or quadratic tetrahedra, hexahedra, wedges or "
-                "pyramids, not shells, beams or plane elements. Export the solid cells alone."
+                "pyramids. A plane model needs its thickness, --section-thickness "
+                "(section_thickness=). Otherwise export the solid cells alone."
             )
     kinds = dict.fromkeys(kind for kind, _ in mesh.cells if kind in SOLIDS)
     return tuple(
@@ -72,12 +80,33 @@ def node_volumes(mesh: Mesh) -> Floats:
             folded[part] = np.abs(measure.sum(axis=1)) < 0.999 * np.abs(measure).sum(axis=1)
         volumes += np.bincount(nodes.ravel(), shares.ravel(), len(volumes))
         if folded.any():
-            warn(
+            text = (
                 f"{folded.sum()} of {len(nodes)} {kind.shape} cells fold over themselves, first at "
                 f"node {mesh.node_ids[nodes[folded][0, 0]]}, so their volume and stress are "
                 "unreliable. Check the mesh's quality and its node order."
             )
-    return volumes
+            warn(FOLDED_CELLS(text))
+    return volumes * copies_in_part(mesh)
+
+
+def copies_in_part(mesh: Mesh) -> float:
+    """How many times the cells go into the part: 1 unless they are a slice of a ring."""
+    return 1.0 if mesh.expansion is None else mesh.expansion.copies
+
+
+def is_inside_out(kind: Element, points: Floats, nodes: Ints) -> Mask:
+    """Which solid cells list their nodes left-handedly, as some programs do."""
+    return _jacobians(kind, points[nodes], kind.centre)[:, 0] < 0
+
+
+def is_hidden(mesh: Mesh, faces: Block) -> Mask:
+    """Which free faces only bound the cells that a shell or a 2D model was expanded to."""
+    if mesh.expansion is None or not len(mesh.expansion.hidden):
+        return np.zeros(len(faces.nodes), dtype=bool)
+    ours = _distinct(faces.nodes[:, : faces.element.corners]).T
+    rows = np.concatenate([ours, _distinct(mesh.expansion.hidden).T])
+    labels = np.unique(rows, axis=0, return_inverse=True)[1].ravel()
+    return np.isin(labels[: len(ours)], labels[len(ours) :])
 
 
 @per_mesh
@@ -90,8 +119,8 @@ def free_faces(mesh: Mesh) -> tuple[Block, ...]:
     found: dict[Element, list[Ints]] = {}
     for ((kind, nodes), face, local), free in zip(sides, masks, strict=True):
         cells = nodes[free]
-        mirrored = _jacobians(kind, mesh.points[cells], kind.centre) < 0
-        outward = np.where(mirrored, cells[:, local[_reversed(face)]], cells[:, local])
+        mirrored = is_inside_out(kind, mesh.points, cells)[:, None]
+        outward = np.where(mirrored, cells[:, local[face.mirrored]], cells[:, local])
         found.setdefault(face, []).append(outward)
     blocks = [Block(face, np.concatenate(parts)) for face, parts in found.items()]
     faces = tuple(block for block in blocks if len(block.nodes))
@@ -104,11 +133,6 @@ def free_faces(mesh: Mesh) -> tuple[Block, ...]:
 def _jacobians(kind: Element, corners: Floats, at: Floats) -> Floats:
     a, b, c = tangents(kind, corners, at)
     return (np.cross(a, b, axis=0) * c).sum(axis=0)
-
-
-def _reversed(face: Element) -> Ints:
-    """The order of nodes that turns a face over: its two reference axes change places."""
-    return np.abs(face.nodes[:, None, ::-1] - face.nodes).sum(axis=2).argmin(axis=1)
 
 
 def _distinct(corners: Ints) -> np.ndarray:
@@ -138,12 +162,17 @@ def _unshared(corners: np.ndarray, count: int) -> Mask:
 
 def _warn_of_seams(mesh: Mesh, faces: tuple[Block, ...]) -> None:
     nodes = np.unique(np.concatenate([block.nodes.ravel() for block in faces]))
+    if mesh.expansion is not None and mesh.expansion.kind == "shell":
+        nodes = np.setdiff1d(nodes, mesh.expansion.hidden)
+    if not len(nodes):
+        return
     points = mesh.points[nodes]
     reach = 1e-9 * np.ptp(points, axis=0).max()
     twins = np.isfinite(KDTree(points).query(points, k=2, distance_upper_bound=reach)[0][:, 1])
     if twins.any():
-        warn(
+        text = (
             f"{twins.sum()} surface nodes lie on top of others, first node "
             f"{mesh.node_ids[nodes[twins][0]]}. Faces between cells that share no nodes count as "
             "free surface. Merge the nodes, or leave those faces out of the chosen surface."
         )
+        warn(COINCIDENT_NODES(text))

@@ -91,7 +91,7 @@ def _faces_at(mesh: Mesh, nodes: Ints) -> tuple[Ints, Floats, Floats]:
         first, last = (np.searchsorted(nodes[order], near.ravel(), s) for s in ("left", "right"))
         slot = np.repeat(np.arange(near.size), last - first)
         ray = order[first[slot] + np.arange(len(slot)) - np.searchsorted(slot, slot)]
-        normals = face_normals(mesh, Block(kind, near)).reshape(-1, 3)
+        normals = face_normals(mesh.points, Block(kind, near)).reshape(-1, 3)
         found.append((ray, normals[slot], mesh.points[near].mean(axis=1)[slot // kind.size]))
     rays, sides, centres = map(np.concatenate, zip(*found, strict=True))
     return rays, sides, centres

@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from jfatigue.core.errors import InputError
 from jfatigue.mesh.mesh import Floats, Ints, Mask, Mesh
-from jfatigue.mesh.solids import Block, free_faces, tangents
+from jfatigue.mesh.solids import Block, copies_in_part, free_faces, tangents
 from jfatigue.mesh.surface_choice import Selection, chosen_faces
 
 _TRIANGLES = {
@@ -50,12 +50,14 @@ def surface_of(mesh: Mesh, taken: list[Mask]) -> Surface:
     nodes, owner = np.unique(np.concatenate([b.nodes.ravel() for b in faces]), return_inverse=True)
     areas = np.concatenate([_areas(mesh, block).ravel() for block in faces])
     angles = np.concatenate([_angles(mesh, block).ravel() for block in faces])
-    normals = np.concatenate([face_normals(mesh, block).reshape(-1, 3) for block in faces])
+    normals = np.concatenate([face_normals(mesh.points, block).reshape(-1, 3) for block in faces])
     summed = np.array([np.bincount(owner, angles * part) for part in normals.T], dtype=float).T
     # Where two bodies touch at a node their normals cancel, and one face's has to do.
     cancelled = (np.linalg.norm(summed, axis=1) < 1e-9)[owner]
     summed[owner[cancelled]] = normals[cancelled]
-    return Surface(faces, nodes, np.bincount(owner, areas).astype(float), unit_vectors(summed))
+    return Surface(
+        faces, nodes, np.bincount(owner, areas) * copies_in_part(mesh), unit_vectors(summed)
+    )
 
 
 def surface_triangles(surface: Surface) -> Ints:
@@ -82,11 +84,11 @@ def nearest_surface_node(
     return distance, index
 
 
-def face_normals(mesh: Mesh, faces: Block) -> Floats:
+def face_normals(points: Floats, faces: Block) -> Floats:
     """(m, size, 3) each face's own unit normal at each of its nodes."""
     kind = faces.element
     # A collapsed corner has no normal of its own, so take the one just inside the face.
-    a, b = tangents(kind, mesh.points[faces.nodes], kind.nodes + 1e-7 * (kind.centre - kind.nodes))
+    a, b = tangents(kind, points[faces.nodes], kind.nodes + 1e-7 * (kind.centre - kind.nodes))
     return unit_vectors(np.moveaxis(np.cross(a, b, axis=0), 0, -1))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from jfatigue.core.errors import InputError
 from jfatigue.mesh.mesh import Floats, Mask, Mesh, node_mask
-from jfatigue.mesh.solids import Block, tangents
+from jfatigue.mesh.solids import Block, is_hidden, tangents
 
 Selection: TypeAlias = str | Sequence[str] | Mask
 
@@ -20,13 +20,17 @@ _FORMS = (
 
 def chosen_faces(mesh: Mesh, faces: Block, selection: Selection) -> Mask:
     """Which of the faces a selection takes. Several texts take what any of them does."""
+    return _selected(mesh, faces, selection) & ~is_hidden(mesh, faces)
+
+
+def _selected(mesh: Mesh, faces: Block, selection: Selection) -> Mask:
     given = np.atleast_1d(np.asarray(selection))
     if given.dtype == bool and given.shape == mesh.node_ids.shape:
         return np.all(given[faces.nodes], axis=1)
     if given.dtype.kind != "U" or given.ndim != 1:
         raise InputError(
-            f"A surface is chosen by text, or by a boolean mask of the {len(mesh.points)} nodes; "
-            f"node_mask makes one from node numbers. {_FORMS}"
+            f"A surface is chosen by text, or by a boolean mask of the {len(mesh.points)} nodes. "
+            + _FORMS
         )
     options = [part for text in given for part in _split(str(text), "or")]
     taken = [[_term(mesh, faces, term) for term in _split(part, "and")] for part in options]

@@ -197,7 +197,7 @@ def test_text_chooses_a_surface(selection, area):
         ("set:TOP", "--sets"),
         ("nodes:7", "no node 7"),
         ("x > 0", "not a surface"),
-        (np.arange(4), "node_mask"),
+        (np.arange(4), "boolean mask"),
     ],
 )
 def test_a_bad_selection_is_refused(selection, message):
@@ -216,7 +216,7 @@ def test_every_node_finds_the_surface_node_above_it():
 
 
 @pytest.mark.parametrize(
-    ("cells", "message"), [([], "no cells"), ([("quad", [[0, 1, 4, 3]])], "not shells")]
+    ("cells", "message"), [([], "no cells"), ([("quad", [[0, 1, 4, 3]])], "needs its thickness")]
 )
 def test_geometry_needs_solids(cells, message):
     with pytest.raises(InputError, match=message):

@@ -1,6 +1,5 @@
 """Finite-element results: read a mesh with its stress, and write fields for ParaView."""
 
-from jfatigue.files.fe.reading import read_mesh
-from jfatigue.files.fe.writing import write_vtu
+import lazy_loader
 
-__all__ = ["read_mesh", "write_vtu"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

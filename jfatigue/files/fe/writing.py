@@ -11,16 +11,13 @@ from numpy.typing import ArrayLike
 
 from jfatigue.core.errors import InputError
 from jfatigue.files.atomic import atomic_file
+from jfatigue.files.fe.formats.vtu import VTK_TYPES
 from jfatigue.files.fe.results import SET_PREFIX
+from jfatigue.mesh.elements import SOLIDS, element
 from jfatigue.mesh.mesh import COMPONENTS, CellBlock, Mesh
+from jfatigue.mesh.solids import chunks, is_inside_out
 
-_VTK_TYPES = {"vertex": 1, "line": 3, "triangle": 5, "polygon": 7, "quad": 9, "tetra": 10}
-_VTK_TYPES |= {"hexahedron": 12, "wedge": 13, "pyramid": 14, "line3": 21, "triangle6": 22}
-_VTK_TYPES |= {"quad8": 23, "tetra10": 24, "hexahedron20": 25, "wedge15": 26, "pyramid13": 27}
-_VTK_TYPES |= {"quad9": 28, "hexahedron27": 29, "wedge18": 32}
-_VTK_TYPES |= {"pyramid14": 27}
-# meshio turns VTK's linear wedge over on reading, and VTK has no pyramid of 14 nodes.
-_VTK_NODES = {"wedge": [0, 2, 1, 3, 5, 4], "pyramid14": [*range(13)]}
+_VTK_TYPES = VTK_TYPES | {"pyramid14": VTK_TYPES["pyramid13"]}  # VTK has none of 14 nodes.
 _NUMBERS = {"f": ("Float64", "<f8"), "i": ("Int64", "<i8"), "u": ("Int64", "<i8")}
 _NUMBERS |= {"b": ("UInt8", "u1")}
 
@@ -60,7 +57,7 @@ def _checked(name: str, values: ArrayLike, mesh: Mesh) -> np.ndarray:
 def _document(
     mesh: Mesh, cells: Sequence[CellBlock], arrays: Mapping[str, np.ndarray], stress: bool
 ) -> Iterator[str]:
-    rows = [nodes[:, _VTK_NODES.get(kind, slice(None))] for kind, nodes in cells]
+    rows = [_vtk_nodes(mesh, block) for block in cells]
     counts = [len(nodes) for nodes in rows]
     yield (
         '<?xml version="1.0"?>\n<VTKFile type="UnstructuredGrid" version="1.0" '
@@ -76,6 +73,16 @@ def _document(
     for case, values in enumerate(mesh.stress if stress else (), 1):
         yield _array("stress" if len(mesh.stress) == 1 else f"stress_{case}", values, COMPONENTS)
     yield "</PointData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n"
+
+
+def _vtk_nodes(mesh: Mesh, block: CellBlock) -> np.ndarray:
+    """Every solid right-handed, for a positive volume. Wedges follow that rule from VTK 9.7."""
+    kind, nodes = block
+    if kind in SOLIDS:
+        shape = element(kind)
+        parts = [is_inside_out(shape, mesh.points, nodes[part]) for part in chunks(len(nodes))]
+        nodes = np.where(np.concatenate(parts)[:, None], nodes[:, shape.mirrored], nodes)
+    return nodes[:, :13] if kind == "pyramid14" else nodes
 
 
 def _array(name: str, values: np.ndarray, components: Sequence[str] = ()) -> str:

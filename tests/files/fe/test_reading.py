@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from jfatigue.core.errors import FatigueWarning, InputError
-from jfatigue.files.fe import read_mesh, reading, results, write_vtu
+from jfatigue.files.fe import read_mesh, results, write_vtu
 from jfatigue.mesh.elements import element
 from jfatigue.mesh.mesh import Mesh
 from jfatigue.mesh.solids import node_volumes
@@ -168,14 +168,14 @@ def test_frd_steps_are_chosen_by_number(tmp_path, newline):
         (frd_text([(1, STRESS[:3])]), "missing or not finite.*node 40"),
         (frd_text([(1, np.where(STRESS == -8, np.nan, STRESS))]), "not finite.*node 20"),
         (frd_text([(1, STRESS)]).replace("-8.00000E+00", "*" * 12), "line 22: a number"),
-        (frd_text([(1, STRESS)]).replace("-8.00000E+00", "-8.00000E+000"), "line 22: a node"),
-        (frd_text([(1, STRESS)]).replace(f"{1:38d}", f"{3:38d}"), "binary"),
+        (frd_text([(1, STRESS)]).replace("-8.00000E+00", "-8.00000E+0000"), "line 22: a node"),
+        (frd_text([(1, STRESS)]).replace(f"{1:38d}", f"{3:38d}"), "cut short|cannot be read"),
         (frd_text([(1, STRESS)], code=4), "type 4"),
     ],
     ids=lambda value: value[:12],
 )
 def test_a_bad_frd_is_refused(tmp_path, text, message):
-    with pytest.raises(InputError, match=f"a.frd.*{message}"):
+    with pytest.raises(InputError, match=f"a.frd.*({message})"):
         read_mesh(text_file(tmp_path / "a.frd", text), unit="MPa")
 
 
@@ -230,7 +230,7 @@ def test_full_wide_and_separate_arrays(tmp_path, data, components):
         ({"E": STRESS}, ORDER, "--field"),
         ({"back_stress": STRESS}, ORDER, "--field"),
         ({"S_1": STRESS, "S_2": STRESS}, ORDER, "among: S_1, S_2"),
-        ({"S11": STRESS[:, 0], "S22": STRESS[:, 1]}, None, "lacks zz"),
+        ({"S11": STRESS[:, 0], "S22": STRESS[:, 1]}, None, "lacks zz, xy"),
         ({"S": STRESS * np.nan}, ORDER, "not finite"),
     ],
 )
@@ -348,7 +348,7 @@ def test_size_limits(monkeypatch):
     monkeypatch.setattr(results, "MAX_NODES", 100)
     with pytest.raises(InputError, match="the limit is 100"):
         read_mesh(BEND / "bend.frd", unit="MPa")
-    monkeypatch.setattr(reading, "MAX_BYTES", 1000)
+    monkeypatch.setattr(results, "MAX_BYTES", 1000)
     with pytest.raises(InputError, match="larger than"):
         read_mesh(BEND / "bend.frd", unit="MPa")
 

@@ -10,17 +10,21 @@ from typing import Any
 import numpy as np
 
 from jfatigue.core.errors import InputError
-from jfatigue.core.notices import warn
+from jfatigue.core.notices import Cause, Notice, reworded, warn
 from jfatigue.core.units import length_unit
 from jfatigue.files.fe.components import group_by_quantity
-from jfatigue.files.fe.results import Field, Results, places
+from jfatigue.files.fe.deck import Deck
+from jfatigue.files.fe.deck_mesh import deck_grid
+from jfatigue.files.fe.idealisation import CELLS_LEFT_OUT
+from jfatigue.files.fe.results import CellValues, Field, Grid, Results, one_step, places
 from jfatigue.files.tables import Column, Table, read_table
 from jfatigue.files.tables.cells import column_option
 from jfatigue.files.tables.headings import stress_units
 from jfatigue.mesh.mesh import COMPONENTS, Floats, Ints
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 Columns = Mapping[str, str | int]
+
+FE_TABLE = Cause("fe-table", "note", "Says how a table of FE stress was taken.")
 
 _ROLES = {
     "node": r"nodes?(id|label|number|no)?|nid",
@@ -33,33 +37,44 @@ _ROLES = {
 
 
 def read_tabular(
-    path: Path, coordinates: Path | None, columns: Columns, where: Mapping[Any, object] | None
+    path: Path,
+    coordinates: Path | None,
+    deck: Deck | None,
+    columns: Columns,
+    where: Mapping[Any, object] | None,
 ) -> Results:
-    """A point cloud, with the rows of a node averaged over its elements."""
+    """A row for each node, or for each node of each element. Only a `deck` gives it cells."""
     if unknown := [role for role in columns if role not in (*_ROLES, *COMPONENTS)]:
         raise InputError(
             f"{unknown[0]!r} is no role for --column (columns=). Use one of "
             f"{', '.join([*_ROLES, *COMPONENTS])}."
         )
     table = _read(path, where)
-    unnumbered = coordinates is None and not _find(table, "node", columns)
+    unnumbered = coordinates is None and deck is None and not _find(table, "node", columns)
     numbers = np.arange(len(table.rows)) if unnumbered else _node_numbers(table, columns)
     _check_repeats(table, numbers, columns)
-    node_ids, owner = np.unique(numbers, return_inverse=True)
-    source = table if coordinates is None else _read(coordinates, None)
-    known = numbers if coordinates is None else _node_numbers(source, columns)
-    points, unit = _points(source, known, columns)
-    if unused := len(np.setdiff1d(known, node_ids)):
-        warn(f"{path} has no stress for {unused} nodes of {coordinates}. They are left out.")
-    fields = _fields(table, owner, columns)
-    points = points[places(known, node_ids, str(path))]
-    return Results(points, (), node_ids, {1: lambda: fields}, length_unit=unit)
+    node_ids = np.unique(numbers)
+    if deck is not None:
+        if len(deck.bodies) > 2:
+            table.refuse(f"{deck.path} has several instances. Give a field output report (.rpt).")
+        grid = deck_grid(deck, node_ids, None, None)[0]
+    else:
+        source = table if coordinates is None else _read(coordinates, None)
+        known = numbers if coordinates is None else _node_numbers(source, columns)
+        points, unit = _points(source, known, columns)
+        if unused := len(np.setdiff1d(known, node_ids)):
+            text = f"{path} has no stress for {unused} nodes of {coordinates}. They are left out."
+            warn(CELLS_LEFT_OUT(text))
+        points = points[places(known, node_ids, str(path))]
+        grid = Grid(points, (), node_ids, length_unit=unit, numbered=not unnumbered)
+    return one_step(_fields(table, grid, numbers, columns))
 
 
 def _read(path: Path, where: Mapping[Any, object] | None) -> Table:
     table = read_table(path, where=where)
     for note in table.notes:
-        warn(f"{path}: {note}")
+        text = f"{path}: {note}"
+        warn(reworded(note, text) if isinstance(note, Notice) else FE_TABLE(text))
     return table
 
 
@@ -128,10 +143,12 @@ def _one_unit(table: Table, units: set[str]) -> str | None:
     return next(iter(units), None)
 
 
-def _fields(table: Table, owner: Ints, columns: Columns) -> dict[str, Field]:
+def _fields(table: Table, grid: Grid, numbers: Ints, columns: Columns) -> dict[str, Field]:
     def field(chosen: list[Column], names: tuple[str, ...]) -> Field:
         unit = _one_unit(table, set().union(*(stress_units(c.heading) for c in chosen)))
-        return Field(partial(_averaged, table, chosen, owner), names, unit)
+        return Field(
+            grid, partial(_values, table, chosen, grid, numbers), (len(chosen),), names, unit
+        )
 
     if named := tuple(component for component in COMPONENTS if component in columns):
         return {"S": field([table.find(columns[component]) for component in named], named)}
@@ -140,7 +157,7 @@ def _fields(table: Table, owner: Ints, columns: Columns) -> dict[str, Field]:
         chosen = [column for column in table.columns if _bare(column) in names]
         fields[quantity] = field(chosen, tuple(map(_bare, chosen)))
     by_name = {_bare(column): column for column in table.columns}
-    for stem in (name[:-2] for name in by_name if name.endswith(":5")):  # ParaView's S:0 to S:5
+    for stem in (name[:-2] for name in by_name if name.endswith(":3")):  # ParaView's S:0 to S:5
         numbered = (f"{stem}:{k}" for k in range(len(by_name)))
         fields[stem] = field([by_name[name] for name in numbered if name in by_name], ())
     if not fields:
@@ -151,6 +168,9 @@ def _fields(table: Table, owner: Ints, columns: Columns) -> dict[str, Field]:
     return fields
 
 
-def _averaged(table: Table, chosen: list[Column], owner: Ints) -> Floats:
-    totals = np.column_stack([np.bincount(owner, table.numbers(column)) for column in chosen])
-    return totals / np.bincount(owner)[:, None]
+def _values(table: Table, chosen: list[Column], grid: Grid, numbers: Ints) -> CellValues:
+    values, used = (
+        np.column_stack([table.numbers(c) for c in chosen]),
+        np.isin(numbers, grid.node_ids),
+    )
+    return CellValues(np.searchsorted(grid.node_ids, numbers[used]), values[used])

@@ -1,0 +1,1 @@
+"""One reader for each format. Each returns `Results`, and knows nothing of the options."""
