@@ -12,6 +12,8 @@ from .core.errors import InputError as InputError
 from .core.notices import Notice as Notice
 from .design.peening import PeeningDesign as PeeningDesign
 from .design.peening import design_peening as design_peening
+from .design.planning import TestPlan as TestPlan
+from .design.planning import plan_tests as plan_tests
 from .files.coupons import read_coupons as read_coupons
 from .files.fe import read_mesh as read_mesh
 from .files.histories import read_history as read_history

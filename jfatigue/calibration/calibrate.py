@@ -38,6 +38,8 @@ SURROGATE_CORRECTION = Cause(
     "critical",
     "The surrogate's posterior is too far from the exact model's to be corrected.",
 )
+PRIORS_ALONE = "priors alone"
+"""The method of a test plan before any test: the loads scale the priors, and no life is used."""
 MAX_DRAWS = 1_000_000
 PILOT = 1000
 """The particles of the small SMC run that gives NUTS its starts and its coordinates."""
@@ -151,6 +153,15 @@ def sample_posterior(
         not random_limit or options.errors != "additive", "Additive errors take no limit_scatter."
     )
 
+    record = {"method": options.method, "seed": int(options.seed), "chains": chains}
+    record |= {"priors": {k: _describe(p, before[k]) for k, p in prior.distributions.items()}}
+    record |= {"versions": versions()}
+    if options.method == PRIORS_ALONE:
+        drawn, tested = Draws(model, options.errors, before), Tested.of(coupons)
+        return Posterior(
+            drawn, tested, record, None, {"r_hat": {}, "ess": {}}, (), (), coupons.unit
+        )
+
     def target_for(tests: Coupons) -> Target:
         return Target(prior, arrange(tests, model, options.errors, before)[0])
 
@@ -173,9 +184,6 @@ def sample_posterior(
     found += diagnostics.misfit_warnings(coupons, share_below(draws.thinned(256), used))
     if model.has_material:
         found += coupon_warnings(draws.median_material(), coupons._summary.peak)
-    record = {"method": options.method, "seed": int(options.seed), "chains": chains}
-    record |= {"priors": {k: _describe(p, before[k]) for k, p in prior.distributions.items()}}
-    record |= {"versions": versions()}
     return Posterior(
         draws,
         Tested.of(coupons),
@@ -198,10 +206,9 @@ def _check_sampling(prior: Prior, options: Sampling) -> int:
     """Refuse impossible choices, and give the number of chains."""
     check_family(options.errors)
     require(bool(prior.distributions), "Nothing to calibrate: give at least one parameter a prior.")
-    require(
-        options.method in ("smc", "nuts"), f'method is "smc" or "nuts", not {options.method!r}.'
-    )
-    chains = options.chains if options.chains is not None else {"smc": 2, "nuts": 4}[options.method]
+    usual = {"smc": 2, "nuts": 4, PRIORS_ALONE: 1}
+    require(options.method in usual, f'method is "smc" or "nuts", not {options.method!r}.')
+    chains = options.chains if options.chains is not None else usual[options.method]
     for name, value in (("chains", chains), ("draws", options.draws), ("seed", options.seed)):
         require(isinstance(value, int | np.integer) and value >= 0, f"{name} must be 0, 1, 2 ...")
     require(

@@ -18,11 +18,12 @@ from jfatigue.cli.demo import demo
 from jfatigue.cli.fit import fit
 from jfatigue.cli.init import init
 from jfatigue.cli.part import part
+from jfatigue.cli.plan import plan
 from jfatigue.cli.run import run
 from jfatigue.core.errors import FatigueWarning, InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for _command in (demo, init, run, check, fit, part):
+for _command in (demo, init, run, check, fit, plan, part):
     app.command()(_command)
 
 

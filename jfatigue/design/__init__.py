@@ -1,1 +1,1 @@
-"""The design of a peening, and the search for it."""
+"""The design of a peening, and of the next tests."""

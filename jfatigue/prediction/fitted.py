@@ -21,6 +21,13 @@ from jfatigue.prediction.variability import Variability, sample_parts
 ZERO_LIFE = Cause(
     "zero-life", "critical", "The scatter allows a life of zero, so there is no safe life."
 )
+FEW_DRAWS = Cause(
+    "few-draws",
+    "critical",
+    "The answer is so far in the tail that a few draws of the posterior decide it.",
+)
+ENOUGH_IN_TAIL = 4
+"""With fewer draws beyond an answer, its failure probability is uncertain by over 50 %."""
 SENSITIVITY_DRAWS = 512
 """Enough to tell, to about ± 0.04, what share of an answer's spread a parameter explains."""
 
@@ -74,8 +81,11 @@ class Fitted(NamedTuple):
         """The life by which a share `q` has cracked."""
         predictive = self.predictive(load, peening, **options)
         require(not is_traced((load, q, peening)), "A quantile cannot be traced: reliability can.")
-        life = life_quantile(predictive.specimens(load, peening), q, predictive.confidence)
-        found = self.cautions(load, life, peening)
+        specimens = predictive.specimens(load, peening)
+        life = life_quantile(specimens, q, predictive.confidence)
+        by_draw = specimens.ask("failure", np.log(np.clip(life, *np.exp(LOG_LIFE_RANGE))))
+        found = self.cautions(load, life, peening, by_draw if predictive.parts is None else None)
+        found += _tail_warnings(predictive, by_draw[:, (life > 0) & np.isfinite(life)])
         if np.any(life == 0):
             text = "The scatter allows a life of zero at this probability, so no safe life exists."
             found.append(ZERO_LIFE(text))
@@ -98,7 +108,10 @@ class Fitted(NamedTuple):
             "No stress from a thousandth of the tested amplitude to 30 times it has this "
             "reliability. The tests cannot answer the question: ask a less extreme one.",
         )
-        self.warn(load.scaled(factor), cycles, peening)
+        load = load.scaled(factor)
+        by_draw = predictive.by_draw(load, log_cycles(cycles), peening)
+        found = self.cautions(load, cycles, peening, by_draw if predictive.parts is None else None)
+        warn(*found, *_tail_warnings(predictive, by_draw))
         return factor[()]
 
     def tested_level(self, load: Load) -> Values:
@@ -158,6 +171,24 @@ class Fitted(NamedTuple):
             return leanings(draws.samples, names, draws.each("median", load, 0.0, peening))
         y = np.log(np.clip(np.asarray(cycles, float), *np.exp(LOG_LIFE_RANGE)))
         return leanings(draws.samples, names, draws.each("failure", load, y, peening))
+
+
+def _tail_warnings(predictive: Predictive, by_draw: Values) -> list[Notice]:
+    """A warning if a few draws decide an answer. Too small a sample tends to miss the worst."""
+    if predictive.confidence is None:
+        found = predictive.reliability(by_draw)
+        few = found.error * np.sqrt(ENOUGH_IN_TAIL) > np.minimum(found.failure, found.value)
+    else:
+        beyond = min(predictive.confidence, 1 - predictive.confidence)
+        few = beyond * predictive.effective_share * len(by_draw) < ENOUGH_IN_TAIL
+    if not np.any(few):
+        return []
+    return [
+        FEW_DRAWS(
+            f"At this probability, a few of the posterior's {len(by_draw):,} draws decide the "
+            "answer, which may be unsafe. Fit with more draws, or ask for a less extreme level."
+        )
+    ]
 
 
 def _check_variability(variability: Variability, peening: Treatment) -> None:

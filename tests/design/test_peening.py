@@ -218,7 +218,7 @@ def test_designs_on_the_printed_titanium_at_every_reliability():
     coupons = jf.read_coupons(table, where={"series": series}, treatment="surface")
     posterior = jf.fit(coupons, 113e3, 1090, sigma_y=1015, untreated="as-built", draws=600)
     strains, outcomes = np.linspace(0, 1015 * 0.7 / 113e3, 127), set()
-    for stress in (250, 450, 700):
+    for stress in (250, 450, 1000):
         load = jf.Load.uniaxial(stress, -1)
         grid = jf.reliability(posterior, load, 1e6, jf.Peening(strains)).failure
         for allowed in (1e-2, 1e-3, 1e-4, 1e-6):

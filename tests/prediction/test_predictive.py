@@ -90,6 +90,18 @@ def test_roots_are_found_on_one_shape_and_those_outside_are_infinite(roots):
     assert shapes <= {(), roots.shape}
 
 
+def test_an_answer_that_a_few_draws_decide_says_so():
+    uncertain = made(samples={"a": normal(LEVEL, 1.0)})
+    with warns_of("few-draws"):
+        jf.safe_life(uncertain, LOAD, 0.9999)
+    with warns_of("few-draws"):
+        jf.allowable_load(uncertain, LOAD, 1e5, 0.9, confidence=0.999)
+    with silent_on("few-draws"):
+        jf.safe_life(POSTERIOR, LOAD, 0.9999)
+        jf.allowable_load(uncertain, LOAD, 1e5, 0.99)
+        uncertain.allowable_life(LOAD, basis="A")
+
+
 def test_a_life_of_zero_is_said():
     posterior = made(samples={"a": normal(LEVEL, UNCERTAINTY)}, fixed={"scatter": 10.0})
     with warns_of("zero-life"):
