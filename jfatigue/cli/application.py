@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import os
 import sys
 import tempfile
@@ -72,6 +73,8 @@ def main() -> None:
     # Imports and tracing make many objects, and little garbage.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a label may not suit a log's encoding
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:

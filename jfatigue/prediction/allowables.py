@@ -111,7 +111,9 @@ def _rows(
             found = fit.cautions(series.load(amplitude), cycles, peening, by_draw[:, i])
             said = {notice.code for notice in found}
             found += [
-                x for x in _support(fit.tested, series, amplitude, cycles) if x.code not in said
+                x
+                for x in series_support(fit.tested, series, amplitude, cycles)
+                if x.code not in said
             ]
         else:
             found = [
@@ -135,7 +137,7 @@ def _rows(
         }
 
 
-def _support(tested: Tested, series: Series, amplitude: float, cycles: float) -> list[Notice]:
+def series_support(tested: Tested, series: Series, amplitude: float, cycles: float) -> list[Notice]:
     """What the series' own tests leave open, though other series may cover it."""
     found, cracks = [], int((~tested.runout).sum())
     if series.tests.any():

@@ -16,7 +16,7 @@ from jfatigue.core.numerics import probability, require
 from jfatigue.inference.diagnostics import ENOUGH_CRACKS
 from jfatigue.mechanics.loads.load import Load
 from jfatigue.models.draws import Draws
-from jfatigue.prediction.allowables import MARKS, why_no_curve
+from jfatigue.prediction.allowables import MARKS, series_support, why_no_curve
 from jfatigue.prediction.fitted import Fitted
 from jfatigue.prediction.posterior import Posterior, fitted
 from jfatigue.prediction.predictive import LOG_FACTOR_RANGE, Predictive
@@ -46,18 +46,20 @@ class Quantity(NamedTuple):
 
 
 QUANTITIES = {
-    "slope": Quantity("Slope k", False, "Above the knee, life goes as the amplitude to the −k."),
+    "slope": Quantity("Slope k_1", False, "Above the knee, life falls as this power of stress."),
     "knee_cycles": Quantity("Knee N_D", False, "The life at the knee; infinite if there is none."),
     "knee_stress": Quantity("Knee S_D", True, "The amplitude at the knee."),
-    "second_slope": Quantity("Slope k_2", False, "The same exponent beyond the knee."),
-    "strength_1e6": Quantity("Strength at 10⁶", True, "Half of the specimens last 10⁶ cycles."),
-    "strength_1e7": Quantity("Strength at 10⁷", True, "Half of the specimens last 10⁷ cycles."),
+    "second_slope": Quantity("Slope k_2", False, "The same power, below the knee."),
+    "strength_1e6": Quantity("Strength at 10^6", True, "Half of the specimens last 10⁶ cycles."),
+    "strength_1e7": Quantity("Strength at 10^7", True, "Half of the specimens last 10⁷ cycles."),
     "life_scatter": Quantity("Scatter T_N", False, "The 90 % over the 10 % life, above the knee."),
     "stress_scatter": Quantity(
         "Scatter T_S", False, "The 90 % over the 10 % strength, at the longest tested life."
     ),
     "mean_stress_sensitivity": Quantity(
-        "Mean-stress sensitivity M", False, "Strength at R = −1 over that at R = 0, less 1, at 10⁶."
+        "Mean-stress sensitivity M",
+        False,
+        "The strength at R = −1 over that at R = 0, less 1, for 10⁶ cycles.",
     ),
 }
 
@@ -100,7 +102,7 @@ class WoehlerCurves(Result):
         Returns:
             Two rows for each `treatment` and `R`, whose `curve` is "median" and "design". Each has
             `k_1`, `ND`, `SD`, `k_2`, `TN`, `TS` and `failure_probability`. The design lines are
-            lowered until they are nowhere above `design_curve`. `deviation` is the lines' largest
+            lowered until they are above no point of `design_curve`. `deviation` is the lines' largest
             relative distance from the model's curve, in stress, over the tested lives.
 
         Example:
@@ -194,8 +196,10 @@ def _design_curve(
     predictive = fit.predictive(series.load(1.0), peening, confidence)
     found = amplitudes(predictive, fit.tested, series.slope, lives, q, peening)
     for cycles, stress in zip(lives, found, strict=True):
-        notices = [] if np.isnan(stress) else fit.cautions(series.load(stress), cycles, peening)
-        codes = {notice.code for notice in notices}
+        codes = set()
+        if not np.isnan(stress):
+            notices = fit.cautions(series.load(stress), cycles, peening)
+            codes = {x.code for x in notices + series_support(fit.tested, series, stress, cycles)}
         row = {"cycles": cycles, "amplitude": stress, "max_stress": stress * (1 + series.slope)}
         rows.append(row | {mark: bool(codes & causes) for mark, causes in MARKS.items()})
     return rows

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from jfatigue.core.display import number
 from jfatigue.inference.coupons import Coupons
 from jfatigue.prediction.allowables import why_no_curve
@@ -53,7 +55,10 @@ def summary(chapter: Chapter, data: Row, coupons: Coupons | None, figures: bool)
         return {"Parameter": label, **values, "Meaning": Prose(words)}
 
     headings = {"q50": "Median", "q05": "5 %", "q95": "95 %", "r_hat": "R-hat", "ess": "ESS"}
-    rows = [row(name, renamed(own, headings)) for name, own in data["parameters"].items()]
+    rows = [
+        row(name, renamed(own | {"ess": np.round(own["ess"])}, headings))
+        for name, own in data["parameters"].items()
+    ]
     caption = (
         "The calibrated parameters. Many are skewed, so each is given by its median. An R-hat "
         "near 1 and a large effective sample size (ESS) show that sampling has converged."

@@ -31,7 +31,8 @@ def woehler(chapter: Chapter, data: Row) -> None:
         "Stresses are amplitudes, and a strength is the amplitude at which half of the specimens "
         "have cracked. The 5 % and 95 % values bound the uncertainty of the fit. The slopes and "
         "the knee are those of two straight lines, fitted to the model's curve over the tested "
-        "lives. design_curve.csv holds the design curve, and woehler.csv its parameters for pyLife."
+        "lives, so they hold only there. "
+        "design_curve.csv holds the design curve, and woehler.csv its parameters for pyLife."
     )
     for name, rows in _by_series(data["quantities"]).items():
         own = {row["quantity"]: row for row in rows}
@@ -43,7 +44,7 @@ def woehler(chapter: Chapter, data: Row) -> None:
                 {"Quantity": chapter.stress(label) if is_stress else label}
                 | {"Estimate": Marked(_rounded(row["estimate"]), _letters(row))}
                 | {"5 %": _rounded(row["q05"]), "95 %": _rounded(row["q95"])}
-                | {"Meaning": Prose(meaning)}
+                | ({} if chapter.tables else {"Meaning": Prose(meaning)})
             )
         chapter.tables.append(Table(f"The S-N curve at {name}.{_key(rows)}", shown))
     sn_diagram(chapter)
@@ -56,17 +57,17 @@ def woehler(chapter: Chapter, data: Row) -> None:
 
 
 def _in_brief(own: dict[str, Row], unit: str | None) -> str:
-    def quoted(key: str) -> str:
+    def quoted(key: str, unit: str | None = None, name: str = "") -> str:
         value, low, high = (cell(_rounded(own[key][end])) for end in ("estimate", "q05", "q95"))
-        value += f" {unit}" if unit and QUANTITIES[key].is_stress else ""
-        return f"{value} ({', '.join([f'{low} to {high}', *_words(own[key])])})"
+        remarks = "; ".join([f"{name}{low} to {high}", *_words(own[key])])
+        return f"{value} {unit} ({remarks})" if unit else f"{value} ({remarks})"
 
-    knee = f"the knee at {quoted('knee_cycles')} cycles"
+    knee = f"the knee is at {quoted('knee_cycles', 'cycles')}"
     if np.isinf(own["knee_cycles"]["estimate"]):
         knee = "there is no knee within the tested lives"
     return (
-        f"the slope k is {quoted('slope')}, {knee}, and the median amplitude for 10⁷ cycles is "
-        f"{quoted('strength_1e7')}"
+        f"the S-N slope is {quoted('slope', name='90 % interval: ')}, {knee}, and the median "
+        f"amplitude for 10^7 cycles is {quoted('strength_1e7', unit)}"
     )
 
 

@@ -9,7 +9,7 @@ _MEANINGS = {
     "limit_scatter": "Standard deviation of ln of the fatigue limit between specimens.",
     "limit_ratio": "The fatigue limit over a low stress at which tests cracked.",
     "threshold_life": "Cycles until damage starts, at a middle tested stress. It sets p_D.",
-    "damage_life": "Cycles from then until a crack, at the highest tested stress. It sets S.",
+    "damage_life": "Cycles in which damage grows, at the highest tested stress. It sets S.",
     "middle_life": "Median life at a middle tested stress. It sets beta0.",
     "slope": "Exponent of the power law of life: −beta1.",
     "beta0": "Intercept of the power law of life, in ln N.",
@@ -33,4 +33,4 @@ def meaning(name: str, of_material: bool) -> str:
     text = _MEANINGS.get(stem, "")
     if of_material and described:
         text = " ".join(described[2].replace("`", "").split())
-    return f"{text} For {label}." if text and label else text
+    return f"For {label!r}: {text[0].lower()}{text[1:]}" if text and label else text

@@ -76,7 +76,7 @@ def plot_sn(
             ax.set_ylim(0.9 * ax.dataLim.y0, top)
         ax.plot([], [], color=INK, label="50 % cracked")
         ax.fill_between([], [], color=INK, alpha=0.15, lw=0, label=f"{low} to {high} cracked")
-    ax.legend(loc="upper right")
+    _legend(ax, len(groups))
     return ax
 
 
@@ -103,8 +103,16 @@ def plot_design_curves(
     reliability, confidence = percent(rows[0]["reliability"]), percent(rows[0]["confidence"])
     ax.plot([], [], color=INK, label=f"{reliability} survive, {confidence} confidence")
     ax.plot([], [], "--", color=INK, lw=1, label="Its two lines")
-    ax.legend(loc="upper right")
+    _legend(ax, len(groups))
     return ax
+
+
+def _legend(ax: Any, series: int) -> None:
+    """One curve leaves a corner free. With several, a legend there would hide tests."""
+    if series == 1:
+        ax.legend(loc="upper right")
+    else:
+        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=3)
 
 
 def _chosen_series(posterior: Posterior, R: float | None, treatment: str | None) -> list[Series]:
