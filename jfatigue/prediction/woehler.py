@@ -26,8 +26,8 @@ from jfatigue.prediction.validity import Tested
 if TYPE_CHECKING:
     import pandas as pd
 
-DRAWS = 400
-"""Twenty of these lie beyond each end of a 90 % interval."""
+DRAWS = 200
+"""They place each end of a 90 % interval to within 5 % of its width (one standard error)."""
 POINTS = 11
 """The lives at which a curve is computed, evenly spaced in ln N."""
 STRAIGHT = 1.25
@@ -102,7 +102,7 @@ class WoehlerCurves(Result):
         Returns:
             Two rows for each `treatment` and `R`, whose `curve` is "median" and "design". Each has
             `k_1`, `ND`, `SD`, `k_2`, `TN`, `TS` and `failure_probability`. The design lines are
-            lowered until they are above no point of `design_curve`. `deviation` is the lines' largest
+            lowered until they are above no point of `design_curve`. `deviation` is their largest
             relative distance from the model's curve, in stress, over the tested lives.
 
         Example:

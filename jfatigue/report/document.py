@@ -2,6 +2,7 @@
 
 import base64
 import math
+import re
 import textwrap
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,7 +15,7 @@ import numpy as np
 
 from jfatigue.core.display import number
 from jfatigue.core.errors import UNCLASSIFIED
-from jfatigue.core.notices import Notice, ranked
+from jfatigue.core.notices import Notice, ranked, reworded
 from jfatigue.mechanics.loads.load import Load
 from jfatigue.report.figures import style
 
@@ -160,10 +161,11 @@ class Report:
     @property
     def warnings(self) -> list[tuple[Notice, str]]:
         """One warning for each cause, the gravest first, with the first stage that gave it."""
-        raised = [(each, c.key) for c in self.chapters for each in ranked(c.warnings)]
-        raised += [(each, "inputs") for each in ranked(self.notices)]
+        raised = [(each, c.key) for c in self.chapters for each in c.warnings]
+        raised += [(each, "inputs") for each in self.notices]
         stages = {_cause(each): stage for each, stage in reversed(raised)}
-        return [(each, stages[_cause(each)]) for each in ranked(each for each, _ in raised)]
+        merged = ranked(each for each, _ in raised)
+        return [(_without_repeats(each), stages[_cause(each)]) for each in merged]
 
     def to_text(self) -> str:
         """The decision and the brief tables."""
@@ -195,8 +197,14 @@ def renamed(row: Row, headings: Mapping[str, str]) -> dict[str, Any]:
     return {heading: row[key] for key, heading in headings.items() if key in row}
 
 
-def _cause(notice: Notice) -> str:
-    return str(notice) if notice.code == UNCLASSIFIED else notice.code
+def _cause(notice: str) -> str:
+    code = getattr(notice, "code", UNCLASSIFIED)
+    return str(notice) if code == UNCLASSIFIED else code
+
+
+def _without_repeats(notice: Notice) -> Notice:
+    """The texts of one cause often differ in a number, and then share their advice."""
+    return reworded(notice, " ".join(dict.fromkeys(re.split(r"(?<=\.) (?=[A-Z])", notice))))
 
 
 def cell(value: Any) -> str:

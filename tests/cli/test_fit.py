@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 
 import jfatigue as jf
 from jfatigue.cli import app
+from jfatigue.prediction import woehler
 from tests.conftest import silent_on, warns_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::jfatigue.FatigueWarning")
@@ -77,10 +78,10 @@ def test_the_report_gives_the_curve_in_the_engineers_terms(fitted):
     out, stdout, results = fitted
     draws = jf.load_posterior(out / "posterior.nc").samples
     (slope,) = (row for row in results["woehler"]["quantities"] if row["quantity"] == "slope")
-    expected = np.quantile(-draws["beta1"], [0.05, 0.5, 0.95])
-    # 400 of the draws place an end of the interval to within a tenth of their spread.
-    found = [slope[key] for key in ("q05", "estimate", "q95")]
-    assert found == pytest.approx(expected, abs=0.4 * draws["beta1"].std())
+    used = np.linspace(0, 1999, woehler.DRAWS).round().astype(int)
+    expected = np.quantile(-draws["beta1"][used], [0.05, 0.95], method="inverted_cdf")
+    assert [slope["q05"], slope["q95"]] == pytest.approx(expected, rel=1e-3)
+    assert slope["estimate"] == pytest.approx(8, abs=3 * draws["beta1"].std())
     assert "there is no knee" in " ".join(stdout.split()) and "beta1" not in stdout
     page = (out / "report.html").read_text(encoding="utf-8")
     assert page.index("Slope k") < page.index("beta1") < page.index("Change in ln N for each")

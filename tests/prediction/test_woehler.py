@@ -17,7 +17,7 @@ from jfatigue.study.stages import curves as stages
 from tests.conftest import silent_on, warns_of
 
 SCATTER, Z90 = 0.3, norm.ppf(0.9)
-SCORES = norm.ppf((np.arange(400) + 0.5) / 400)
+SCORES = norm.ppf((np.arange(200) + 0.5) / 200)
 
 
 def two_slopes(p, load):

@@ -51,6 +51,7 @@ LengthUnit = Annotated[str, AfterValidator(length_unit)]
 Names = Annotated[list[str], Field(min_length=1, max_length=20)]
 Tensor = Annotated[list[float], Field(min_length=6, max_length=6)]
 Column = str | int
+Choice = int | list[int] | Literal["all"]
 
 
 class Keys(BaseModel):
@@ -324,8 +325,13 @@ class MeshFiles(Keys):
     unit: StressUnit | None = None
     length_unit: LengthUnit | None = None
     field: str | list[str] | None = None
-    step: int | list[int] | Literal["all"] | None = None
+    step: Choice | None = None
+    increment: Choice | None = None
+    mode: Choice | None = None
     components: str | list[str] | None = None
+    elements: str | None = None
+    section_thickness: Positive | None = None
+    mesh: str | None = None
     sets: str | None = None
     coordinates: str | None = None
     columns: dict[str, Column] | None = None

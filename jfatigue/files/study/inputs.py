@@ -68,10 +68,15 @@ def make_peening(file: StudyFile, spec: keys.Peening) -> Peening | str:
 def make_mesh(file: StudyFile, spec: keys.Part) -> Mesh:
     """A part's FE result. Its lengths are not converted, so they must be in the study's unit."""
     options = spec.mesh.given("files")
-    options |= {key: file.find(name) for key, name in spec.mesh.only("sets", "coordinates").items()}
+    for key, name in spec.mesh.only("mesh", "sets", "coordinates").items():
+        options[key] = file.find(name)
     mesh = read_mesh([file.find(name) for name in spec.mesh.files], **options)
     layered = spec.peening is not None and spec.peening.only("depth", "measured")
-    if layered or spec.only("thickness", "coupon_area", "coupon_volume"):
+    if (
+        layered
+        or spec.mesh.section_thickness
+        or spec.only("thickness", "coupon_area", "coupon_volume")
+    ):
         unit = need_length_unit(file)
         require(
             mesh.length_unit is not None,

@@ -1,7 +1,9 @@
 """Study files: what they mean, and how bad ones are refused. No life is computed here."""
 
+import inspect
 import json
 import math
+import re
 import shutil
 
 import numpy as np
@@ -10,9 +12,11 @@ from numpy.testing import assert_allclose
 
 import jfatigue as jf
 from jfatigue.files.stored.results import write_results
+from jfatigue.files.study import format as keys
 from jfatigue.files.study.inputs import make_loads
 from jfatigue.files.study.profiles import read_profile
 from jfatigue.files.study.reading import read_study
+from jfatigue.files.tables.options import TableOptions
 from jfatigue.study.from_file import plan_study
 from tests.conftest import ROOT
 
@@ -129,6 +133,26 @@ def test_a_bad_study_is_refused_in_one_line_before_any_work(tmp_path, old, new, 
         plan_study(read_study(tmp_path / "study.toml"))
     assert str(caught.value).startswith(str(tmp_path / "study.toml"))
     assert "\n" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("table", "reader", "apart"),
+    [
+        (keys.MeshFiles, jf.read_mesh, {"paths"}),
+        (keys.Part, jf.assess_part, {"posterior", "load_signal", "posterior_unit"}),
+    ],
+)
+def test_a_study_can_give_every_option_of_the_library(table, reader, apart):
+    assert inspect.signature(reader).parameters.keys() - table.model_fields.keys() == apart
+    assert TableOptions.__annotations__.keys() <= keys.CouponFile.model_fields.keys()
+
+
+def test_the_commented_lines_of_the_papers_study_are_valid_keys(tmp_path):
+    text = (PAPER / "study.toml").read_text()
+    opened = re.sub(r"^# (?=\[|\w+ = )", "", text, flags=re.M)
+    (tmp_path / "study.toml").write_text(opened)
+    study = read_study(tmp_path / "study.toml").study
+    assert None not in (study.allowables, study.comparison, study.part, study.design.confidence)
 
 
 def test_a_file_that_states_no_unit_is_not_taken_to_be_in_the_studys(tmp_path):
