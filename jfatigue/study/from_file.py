@@ -28,7 +28,15 @@ from jfatigue.prediction.reliability import Variability
 from jfatigue.report.document import Case, Units
 from jfatigue.sensitivity.propagate import DESIGN_INPUTS, MAX_SAMPLES, distributions
 from jfatigue.study.plan import Plan
-from jfatigue.study.stages import calibration, comparison, curves, part, sensitivity, service
+from jfatigue.study.stages import (
+    calibration,
+    comparison,
+    curves,
+    part,
+    planning,
+    sensitivity,
+    service,
+)
 
 UNIT_ASSUMED = Cause(
     "posterior-unit-assumed",
@@ -243,6 +251,17 @@ def _part(draft: _Draft, spec: keys.Part) -> None:
     )
 
 
+def _next_tests(draft: _Draft, spec: keys.NextTests) -> None:
+    draft.need_posterior()
+    question: dict[str, Any] = spec.given() | {"peening": draft.peening(spec.peening)}
+    if spec.load is not None:
+        question["load"] = inputs.named_load(draft.loads, spec.load)
+    if spec.variability is not None:
+        question["variability"] = Variability(**spec.variability.given())
+    seed = draft.file.study.seed
+    draft.plan.stages["next_tests"] = partial(planning.next_tests, seed=seed, **question)
+
+
 def _need_treatment(draft: _Draft, name: str) -> None:
     require(name in draft.treatments, keys.nearest(name, sorted(draft.treatments), "treatment"))
 
@@ -282,4 +301,5 @@ _STAGES: dict[str, Callable[[_Draft, Any], None]] = {
     "prediction": _prediction,
     "design": _design,
     "part": _part,
+    "next_tests": _next_tests,
 }

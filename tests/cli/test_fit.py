@@ -91,7 +91,7 @@ def test_the_report_gives_the_curve_in_the_engineers_terms(fitted):
         np.testing.assert_allclose(stored[numbers], rows[numbers], rtol=1e-5)
 
 
-def test_a_study_gives_the_same_allowables_and_ranks_the_models(fitted, tmp_path):
+def test_a_study_gives_the_same_allowables_plans_tests_and_ranks_the_models(fitted, tmp_path):
     out, _, by_command = fitted
     (tmp_path / "study.toml").write_text(f"""
         version = 1
@@ -99,11 +99,17 @@ def test_a_study_gives_the_same_allowables_and_ranks_the_models(fitted, tmp_path
         coupons = {{ file = {json.dumps(str(out.parent / "tests.csv"))}, R = -1 }}
         calibration = {{ default_priors = true, model = "basquin" }}
         allowables = {{ reliability = 0.95, confidence = 0.75 }}
+        next_tests = {{ cycles = 1e6, R = -1, basis = "B", specimens = 2 }}
         [comparison]
     """)
     with silent_on("series-left-out"), warns_of("allowables-marked"):
         results = jf.run_study(tmp_path / "study.toml", tmp_path / "out")
     assert (tmp_path / "out/allowables.csv").read_text() == (out / "allowables.csv").read_text()
+    planned = jf.plan_tests(
+        jf.load_posterior(out / "posterior.nc"), 1e6, -1, basis="B", specimens=2
+    )
+    stresses = [test["max_stress"] for test in results["next_tests"]["tests"]]
+    assert stresses == pytest.approx(list(planned.tests["max_stress"]))
     evidence = {row["model"]: row["log_evidence"] for row in results["comparison"]}
     assert set(evidence) == {"basquin", "random-limit"}
     assert evidence["basquin"] == by_command["calibration"]["log_evidence"]

@@ -320,6 +320,28 @@ class Design(Surface):
     surrogate: bool = False
 
 
+class NextTests(Keys):
+    cycles: Positive
+    R: float | None = None
+    load: str | None = None
+    peening: Peening | None = None
+    reliability: Fraction | None = None
+    confidence: Fraction | None = None
+    basis: Literal["A", "B"] | None = None
+    variability: Variability | None = None
+    specimens: Annotated[int, Field(ge=1)] | None = None
+    cycle_budget: Positive | None = None
+    runout: Positive | None = None
+    ratios: list[float] | None = None
+    amplitudes: list[Positive] | None = None
+
+    @model_validator(mode="after")
+    def _one_question(self) -> Self:
+        if (self.R is None) == (self.load is None):
+            raise ValueError("give R to plan for an allowable, or load to plan for a reliability.")
+        return self
+
+
 class MeshFiles(Keys):
     files: Annotated[list[str], Field(min_length=1)]
     unit: StressUnit | None = None
@@ -391,3 +413,4 @@ class Study(Keys):
     prediction: Prediction | None = None
     design: Design | None = None
     part: Part | None = None
+    next_tests: NextTests | None = None

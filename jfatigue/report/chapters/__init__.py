@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from jfatigue.prediction.posterior import Posterior
-from jfatigue.report.chapters import calibration, curves, part, sensitivity, service
+from jfatigue.report.chapters import calibration, curves, part, planning, sensitivity, service
 from jfatigue.report.document import Chapter, Finding, Report, Units
 from jfatigue.report.part import FILES as PART_FILES
 
@@ -15,6 +15,7 @@ CHAPTERS: dict[str, tuple[str, Callable[..., None]]] = {
     "woehler": ("S-N curve", curves.woehler),
     "allowables": ("Allowables", curves.allowables),
     "fatigue_limit": ("Fatigue limit", curves.fatigue_limit),
+    "next_tests": ("The next tests", planning.next_tests),
     "calibration": ("Calibration", calibration.summary),
     "comparison": ("Comparison of models", calibration.comparison),
     "least_squares": ("Least squares", calibration.best_values),

@@ -5,7 +5,7 @@ from functools import partial
 
 from jfatigue.part.result import PartAssessment
 from jfatigue.report.chapters.service import chance
-from jfatigue.report.document import Chapter, Picture, Row, Table, cell
+from jfatigue.report.document import Chapter, Picture, Row, Table, cell, renamed
 from jfatigue.report.part import write_part
 
 
@@ -46,6 +46,7 @@ def assessment(chapter: Chapter, data: Row, result: PartAssessment) -> None:
 def _shown(spot: Row) -> Row:
     """A hot spot under headings for a reader. A node's number is a name, and not a quantity."""
     shown = {"Rank": spot["rank"], "Node": str(spot["node"])}
+    shown |= renamed(spot, {"face": "Face"})
     shown |= {axis: round(spot[axis], 9) for axis in "xyz"}
     shown["P(crack)"] = spot["failure_probability"]
     for name, value in spot.items():

@@ -139,6 +139,7 @@ def test_a_bad_study_is_refused_in_one_line_before_any_work(tmp_path, old, new, 
     ("table", "reader", "apart"),
     [
         (keys.MeshFiles, jf.read_mesh, {"paths"}),
+        (keys.NextTests, jf.plan_tests, {"posterior", "guess", "seed"}),
         (keys.Part, jf.assess_part, {"posterior", "load_signal", "posterior_unit"}),
     ],
 )
