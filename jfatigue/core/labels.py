@@ -118,7 +118,9 @@ def other_unit(label: str) -> str | None:
     if names_stress:
         return None
     for text in _BRACKETS.findall(label):
-        if re.fullmatch(r"\S*[^\d\s]\S*", text) and not channel_of(_BRACKETS.sub("", label)):
+        is_word = re.fullmatch(r"\S*[^\d\s]\S*", text) and text != "t"
+        is_sentence = len(said) > 6
+        if is_word and not is_sentence and not channel_of(_BRACKETS.sub("", label)):
             return str(text)
     return next((word for word in said if word in _OTHER_QUANTITIES), None)
 
@@ -130,7 +132,7 @@ def channel_of(label: str) -> str | None:
     if said and set(said) & _CLOCKS and set(said) <= _CLOCKS | _CLOCK_FILLER:
         is_clock = not stress_units(label) and quantity_of(unit) in (None, "time")
         return TIME if is_clock else None
-    if quantity_of(unit) == "time":
+    if quantity_of(unit) == "time" or label.lower() == "x_value":  # The latter is LabVIEW's.
         return TIME
     rest = "".join(word for word in said if word not in _STRESS | _SHEAR)
     if not rest:

@@ -59,7 +59,7 @@ _STRAINS = {
 }
 _STRAIN_FACTORS = {name: factor for factor, names in _STRAINS.items() for name in names.split()}
 _OTHER_UNITS = {
-    "force": "n kn mn dan lb lbs lbf kip kips kg kgf t newton newtons",
+    "force": "n kn mn dan lb lbs lbf kip kips kg kgf newton newtons",
     "moment": "nm knm nmm n-m n.m kn-m kn.m lbfin lbf-in inlb in-lb in-lbf ftlb ft-lb ft-lbf",
     "strain": " ".join(set(_STRAIN_FACTORS) - {"-", "1", "ratio"}),
     "length": " ".join(_LENGTH_NAMES),

@@ -1,16 +1,40 @@
 """Decide which tests are run-outs, from flags, remarks, bounds and a stated limit."""
 
+import shlex
+
 import numpy as np
 from numpy.typing import NDArray
 
-from jfatigue.core.notices import warn
+from jfatigue.core.notices import Cause, warn
 from jfatigue.files.coupons import flags
+from jfatigue.files.coupons.account import Account
 from jfatigue.files.coupons.flags import FAILED, RUNOUT, UNSAID, Verdicts
 from jfatigue.files.coupons.roles import Roles
 from jfatigue.files.tables.cells import column_option, option
+from jfatigue.files.tables.cycles import Array
 from jfatigue.files.tables.headings import flag_direction, full_heading
+from jfatigue.files.tables.questions import Question
 from jfatigue.files.tables.selection import as_list, matches
 from jfatigue.files.tables.table import Column, Table
+
+EMPTY_FLAGS = Cause(
+    "empty-runout-column", "caution", "The column of run-out flags is empty, so it marks no test."
+)
+REMARK_AGAINST_FLAG = Cause(
+    "remark-against-flag",
+    "caution",
+    "A remark calls a test a run-out, but its flag says it failed.",
+)
+UNMARKED_RUNOUTS = Cause(
+    "possible-runouts",
+    "caution",
+    "Tests that count as failures end at a round life or close together, as run-outs do.",
+)
+LIMIT_NOT_REACHED = Cause(
+    "runout-limit-not-reached",
+    "caution",
+    "No test reaches the given run-out limit, though some look as if they were stopped.",
+)
 
 _USUAL_LIMITS = [digit * 10.0**power for power in range(6, 12) for digit in (1, 2, 3, 5)]
 
@@ -21,12 +45,14 @@ def read_runouts(
     bounded: NDArray[np.bool_],
     flag: object,
     limit: float | None,
-    notes: list[str],
+    account: Account,
 ) -> NDArray[np.bool_]:
     """Which tests did not fail. An infinite `limit` states that every test failed."""
     table = roles.table
     settled = flag is None and limit is not None and _limit_explains(roles, cycles >= limit)
-    sources = {} if settled else _column_verdicts(roles, flag)
+    columns = {} if settled else _column_verdicts(roles, flag, cycles)
+    account.used |= set(columns)
+    sources = {str(column): verdicts for column, verdicts in columns.items()}
     if bounded.any():
         sources["the mark beside the cycles"] = np.where(bounded, RUNOUT, UNSAID).astype(np.int8)
     if limit is not None:
@@ -37,13 +63,19 @@ def read_runouts(
     runout = verdicts == RUNOUT
     if limit is None and (verdicts == UNSAID).any():
         if not runout.any() and "runout" not in roles.stated:
-            _doubt_columns(roles)
+            _doubt_columns(roles, cycles)
         _doubt_lives(table, cycles, verdicts == UNSAID)
     elif limit is not None and np.isfinite(limit):
         _doubt_limit(table, cycles[~runout], limit, runout.any())
     origin = f", by {' and '.join(sources)}" if sources else ", as nothing marks any"
-    notes.append(f"{runout.sum()} of {len(runout)} tests are run-outs{origin}.")
+    account.note(f"{runout.sum()} of {len(runout)} tests are run-outs{origin}.")
     return runout
+
+
+def check_flags(roles: Roles, flag: object, limit: float | None) -> None:
+    """Ask what can be asked about run-outs while the lives are not known."""
+    if limit is None and not _column_verdicts(roles, flag, None) and "runout" not in roles.stated:
+        _doubt_columns(roles, None)
 
 
 def _limit_explains(roles: Roles, reached: NDArray[np.bool_]) -> bool:
@@ -55,20 +87,20 @@ def _limit_explains(roles: Roles, reached: NDArray[np.bool_]) -> bool:
     return flags.is_binary(table, column) and len(pairs) == len(set(reached)) == 2
 
 
-def _column_verdicts(roles: Roles, flag: object) -> dict[str, Verdicts]:
+def _column_verdicts(roles: Roles, flag: object, cycles: Array | None) -> dict[Column, Verdicts]:
     table, column = roles.table, _flag_column(roles)
     spare = [] if "runout" in roles.stated else roles.spare()
     if flag is not None:
         chosen = column or _column_holding(table, spare, flag)
-        return {str(chosen): flags.read_stated_flags(table, chosen, flag, remarks=column is None)}
+        return {chosen: flags.read_stated_flags(table, chosen, flag, column is None, cycles)}
     if column is not None:
-        verdicts = flags.read_flags(table, column)
+        verdicts = flags.read_flags(table, column, cycles)
         if (verdicts != UNSAID).all():
             _doubt_remarks(table, spare, verdicts)
-            return {str(column): verdicts}
+            return {column: verdicts}
         if flag_direction(full_heading(column)) is not True:
-            warn(f"{table.name}: {column} is empty, so it marks no run-out.")
-    return {str(c): flags.read_remarks(table, c) for c in spare if flags.holds_words(table, c)}
+            warn(EMPTY_FLAGS(f"{table.name}: {column} is empty, so it marks no run-out."))
+    return {c: flags.read_remarks(table, c) for c in spare if flags.holds_words(table, c)}
 
 
 def _doubt_remarks(table: Table, spare: list[Column], verdicts: Verdicts) -> None:
@@ -81,8 +113,10 @@ def _doubt_remarks(table: Table, spare: list[Column], verdicts: Verdicts) -> Non
                 and flags.word_verdict(flags.token(cell)) == RUNOUT
             ):
                 warn(
-                    f"{table.name}, {table.place(index)}: {column} says {cell!r}, but "
-                    "the test is flagged as failed."
+                    REMARK_AGAINST_FLAG(
+                        f"{table.name}, {table.place(index)}: {column} says {cell!r}, but "
+                        "the test is flagged as failed."
+                    )
                 )
                 return
 
@@ -94,6 +128,7 @@ def _flag_column(roles: Roles) -> Column | None:
     if len(claims) > 1 and len(directed) == 1:
         rivals = [c for c in claims if c not in directed and flags.holds_words(table, c)]
         if not rivals:
+            table.check_sound(directed[0])
             return directed[0]
     return roles.get("runout")
 
@@ -102,7 +137,9 @@ def _column_holding(table: Table, spare: list[Column], flag: object) -> Column:
     found = [
         column
         for column in spare
-        if (flags.is_binary(table, column) or any(map(str.isalpha, "".join(table.texts(column)))))
+        if (
+            flags.may_be_flags(table, column) or any(map(str.isalpha, "".join(table.texts(column))))
+        )
         and any(any(matches(table, column, value)) for value in as_list(flag))
     ]
     if len(found) != 1:
@@ -110,6 +147,7 @@ def _column_holding(table: Table, spare: list[Column], flag: object) -> Column:
             f"cannot tell which column --runout-flag (runout_flag={flag!r}) is about. Name it with "
             f"{column_option('runout')}, from: {table.listing()}."
         )
+    table.check_sound(found[0])
     return found[0]
 
 
@@ -128,15 +166,18 @@ def _merge(table: Table, sources: dict[str, Verdicts]) -> Verdicts:
     return stack.max(axis=0)
 
 
-def _doubt_columns(roles: Roles) -> None:
+def _doubt_columns(roles: Roles, cycles: Array | None) -> None:
     """Refuse to pass over an unexplained flag when nothing else marks the run-outs."""
+    table = roles.table
     for column in roles.spare():
-        if flags.may_be_flags(roles.table, column):
-            roles.table.refuse(
-                f"nothing marks run-outs, but {column} may. If so give "
-                f"{column_option('runout', column.key)} and its value for a run-out, as in "
-                f"{option('runout_flag', 1)}. If every test failed, give "
-                f"{option('runout_limit', 'none')}."
+        if flags.may_be_flags(table, column):
+            table.check_sound(column)
+            table.ask(
+                f"nothing marks run-outs, but {column} may. If every test failed, give "
+                f"{option('runout_limit', 'none')}. If that column marks them, give "
+                f"{column_option('runout', column.key)}. "
+                + flags.flag_offers(table, column, cycles),
+                f"--column {shlex.quote('runout=' + column.key)} --runout-flag VALUE",
             )
 
 
@@ -156,15 +197,18 @@ def _doubt_lives(table: Table, cycles: NDArray[np.float64], unsaid: NDArray[np.b
             f"{option('runout_limit', 'none')}; or mark them in a column headed runout."
         )
         if near.sum() > 1 or stop >= 2e6:
-            table.refuse_row(int(near.argmax()), message)
-        warn(f"{table.name}: {message}")
+            place = f"{table.name}, {table.place(int(near.argmax()))}"
+            raise Question(f"{place}: {message}", "--runout-limit CYCLES")
+        warn(UNMARKED_RUNOUTS(f"{table.name}: {message}"))
         return
     bunched = cycles[unsaid & (cycles > 0.95 * longest)]
     if len(bunched) > 2 and longest >= 1e6:
         warn(
-            f"{table.name}: the {len(bunched)} longest tests end within 5 % of each other, and "
-            f"count as failures. If they were stopped, give --runout-limit (runout_limit=) "
-            f"{bunched.min():.15g}; if not, {option('runout_limit', 'none')}."
+            UNMARKED_RUNOUTS(
+                f"{table.name}: the {len(bunched)} longest tests end within 5 % of each other, and "
+                f"count as failures. If they were stopped, give --runout-limit (runout_limit=) "
+                f"{bunched.min():.15g}; if not, {option('runout_limit', 'none')}."
+            )
         )
 
 
@@ -172,6 +216,9 @@ def _doubt_limit(table: Table, failures: NDArray[np.float64], limit: float, reac
     longest = failures.max(initial=0)
     if not reached and ((failures == longest).sum() > 1 or longest > 0.995 * limit):
         warn(
-            f"{table.name}: no test reaches {option('runout_limit', limit)}, so those that end at "
-            f"{longest:.15g} cycles count as failures. Lower the limit if they were stopped."
+            LIMIT_NOT_REACHED(
+                f"{table.name}: no test reaches {option('runout_limit', limit)}, so those that "
+                f"end at {longest:.15g} cycles count as failures. Lower the limit if they were "
+                "stopped."
+            )
         )

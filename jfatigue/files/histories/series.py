@@ -20,6 +20,7 @@ from jfatigue.files.tables.numbers import MARKS, is_ambiguous
 from jfatigue.files.tables.reading import check_decimal, read_table
 from jfatigue.files.tables.splitting import GAPS, SPACES, split_line, split_text
 from jfatigue.files.tables.table import Column
+from jfatigue.files.tables.workbooks import is_workbook
 
 _SHORT = 100_000
 """Bytes up to which a file is read cell by cell, and so in every spelling of a number."""
@@ -35,13 +36,13 @@ class Series:
         start = read_start(path, _SHORT + 1)
         self.path = path
         self.encoding = encoding or marked_encoding(start)
-        self.whole = len(start) <= _SHORT or start.startswith((b"PK", b"\xd0\xcf")) or bool(sheet)
+        self.whole = len(start) <= _SHORT or is_workbook(start) or bool(sheet)
         if self.whole:
-            self.table = read_table(path, sheet, decimal=decimal, encoding=encoding)
+            self.table = read_table(path, sheet, decimal=decimal, encoding=encoding, logged=True)
         else:
             check_decimal(decimal)
             grid = split_text(self._first_lines(start), str(path), decimal)
-            self.table = find_table(grid, lambda line: True, decimal)
+            self.table = find_table(grid, lambda line: True, decimal, logged=True)
 
     def read(self, columns: list[Column]) -> NDArray[np.float64]:
         """These columns in full, as an array of shape (n, len(columns))."""

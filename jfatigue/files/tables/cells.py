@@ -1,8 +1,15 @@
 """Rows of cells, before anything is known of their meaning, and the words to speak of them."""
 
-from dataclasses import dataclass
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
 
 from jfatigue.core.errors import InputError
+from jfatigue.core.labels import clean
 
 MAX_BYTES = 20_000_000
 MAX_ROWS = 100_000
@@ -10,6 +17,33 @@ MAX_COLUMNS = 500
 
 Cell = str | float
 """Cleaned text ("" if empty), or a number that a workbook or DataFrame stored as one."""
+
+
+UNCALCULATED = "#UNCALCULATED"
+"""The cell of a formula that has no stored result."""
+
+RemarkKind = Literal["flaw", "percent", "multiple", "unit"]
+
+
+class Remark(NamedTuple):
+    """What a workbook says of a cell besides its value.
+
+    A "flaw" makes the cell unusable, and its text ends a sentence that says why. The text of a
+    "percent" or a "multiple" is the cell as shown, such as 0.5% or 41k. That of a "unit" is the
+    unit that the number format puts after the number.
+    """
+
+    kind: RemarkKind
+    text: str
+
+
+class Merge(NamedTuple):
+    """A range of merged cells, with rows from 1 and columns from 0. Both ends are included."""
+
+    top: int
+    bottom: int
+    left: int
+    right: int
 
 
 @dataclass(frozen=True)
@@ -20,6 +54,7 @@ class Row:
     cells: tuple[Cell, ...]
     text: str = ""
     comment: bool = False
+    remarks: Mapping[int, Remark] = field(default_factory=dict, compare=False)
 
     def __getitem__(self, index: int) -> Cell:
         return self.cells[index] if index < len(self.cells) else ""
@@ -38,6 +73,19 @@ class Grid:
     rows: tuple[Row, ...]
     separator: str | None = None
     notes: tuple[str, ...] = ()
+    merges: tuple[Merge, ...] = ()
+
+
+def to_cell(value: object) -> Cell:
+    """A stored value as a cell. A date becomes text, so that it is never taken for a number."""
+    if value is None:
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return str(bool(value))
+    if isinstance(value, numbers.Real):
+        number = float(str(value) if isinstance(value, np.floating) else value)
+        return "" if math.isnan(number) else number if math.isfinite(number) else str(number)
+    return clean(str(value))
 
 
 def show(cell: Cell) -> str:

@@ -45,7 +45,7 @@ def decode(data: bytes, name: str, encoding: str | None) -> tuple[str, tuple[str
     """
     encoding = encoding or marked_encoding(data)
     if encoding is None and len(re.findall(rb"[\x01-\x08\x0e-\x19]", data[:2000])) > 4:
-        raise InputError(f"{name} is neither text nor an .xlsx workbook. Save it as one of these.")
+        raise InputError(f"{name} is neither text nor a workbook. Save it as CSV or .xlsx.")
     try:
         return data.decode(encoding or "utf-8").lstrip("\ufeff"), ()
     except LookupError:

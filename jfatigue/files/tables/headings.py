@@ -6,7 +6,7 @@ have none.
 
 import re
 
-from jfatigue.core.labels import fold, stress_units, words
+from jfatigue.core.labels import fold, split_unit, stress_units, words
 from jfatigue.files.tables.table import Column, Table
 
 _STRESS = {"stress", "stresses", "s", "sigma", "sig", "spannung", "contrainte", "tension"}
@@ -34,6 +34,9 @@ _SCALES = {
     0.5: {"reversals"},
 }
 _POWER = re.compile(r"10 ?(?:\^|\*\*) ?\+?(\d)\b|\b1?e\+?0?(\d)\b|1((?:[,. ']?000)+)s?\b")
+_LOGARITHM = re.compile(
+    r"(?<![a-z])(?:log[ _]?10|log_e|log|lg|ln)(?=$|[^a-z]|nf?(?![a-z])|cyc|life)", re.I
+)
 _LABEL = {"specimen", "sample", "coupon", "id", "label", "probe", "specimenid", "probennummer"}
 _RUNOUT = re.compile(r"run ?outs?|ro|(right )?censored|suspended|survived|durchla?e?ufer|unbroken")
 _FAILED = re.compile(r"fail(ed|ure|ures)?|broken?|fractured?|ruptured?|bruch|gebrochen|uncensored")
@@ -47,9 +50,10 @@ def column_unit(table: Table, column: Column, strict: bool = True) -> str | None
     units = stress_units(full_heading(column))
     if len(units) > 1:
         table.refuse(f"{column} names the units {' and '.join(sorted(units))}. Keep one.")
-    if strict and not units and (other := _FORCES & set(words(column.heading))):
+    others = [split_unit(column.heading)[1], *sorted(_FORCES & set(words(column.heading)))]
+    if strict and not units and (other := next(filter(None, others), None)):
         table.refuse(
-            f"{column} is in {other.pop()!r}, which is not a stress unit. Convert it to stress, "
+            f"{column} is in {other!r}, which is not a stress unit. Convert it to stress, "
             "or choose another column."
         )
     return next(iter(units), None)
@@ -70,6 +74,8 @@ def role_of(heading: str) -> str | None:
     found = set(words(heading))
     if not found:
         return "stress" if stress_units(heading) else None
+    if stress_units(heading):
+        found = _with_tau(found)
     if found & _SHEAR:
         kind = _stress_kind(found - _SHEAR - {"xy"} | {"stress"})
         role = f"shear_{kind}" if kind in ("amplitude", "mean") else "shear"
@@ -88,6 +94,27 @@ def role_of(heading: str) -> str | None:
     if found & _LABEL and found <= _LABEL | {"no", "nr", "number", "name"}:
         return "label"
     return None
+
+
+def _with_tau(found: set[str]) -> set[str]:
+    """The words of a stress, with tau for its spellings in Latin letters, as ta or Sxy."""
+    spelt: set[str] = set()
+    for word in found:
+        symbol = re.fullmatch(r"(?:t|[ts]?xy|tauxy)(a|amp|m|mean|max|min)?", word)
+        spelt |= {"tau", symbol[1] or "tau"} if symbol else {word}
+    return spelt
+
+
+def without_logarithm(heading: str) -> str:
+    """A heading without its log, lg or ln: "log10(Nf)" gives "(Nf)"."""
+    return _LOGARITHM.sub(" ", heading)
+
+
+def logarithm_of(heading: str) -> str | None:
+    """The logarithm that a heading names: "log10", "ln", or "log" if its base is left open."""
+    match = _LOGARITHM.search(heading)
+    name = re.sub(r"[ _]", "", match[0].lower()) if match else None
+    return {"lg": "log10", "loge": "ln"}.get(name or "", name)
 
 
 def _is_status(found: set[str]) -> bool:

@@ -1,47 +1,77 @@
-"""Find the header, the units and the data among the rows of a grid."""
+"""From the rows of a grid to a table: named columns above rows of data."""
 
 import re
-from collections import Counter
-from collections.abc import Callable, Sequence
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable
 from dataclasses import replace
 
 from jfatigue.core.errors import InputError
-from jfatigue.core.labels import fold
-from jfatigue.core.notices import warn
+from jfatigue.core.labels import stress_units
+from jfatigue.core.notices import Cause, warn
 from jfatigue.core.units import known_stress_unit
-from jfatigue.files.tables.cells import Grid, Row, show
-from jfatigue.files.tables.numbers import is_number, marks_shown, parse
+from jfatigue.files.tables.cells import MAX_ROWS, UNCALCULATED, Grid, Row, show
+from jfatigue.files.tables.header import (
+    SAMPLE,
+    Header,
+    Shape,
+    find_header,
+    find_shape,
+    numeric_places,
+)
+from jfatigue.files.tables.numbers import marks_shown, with_unit
 from jfatigue.files.tables.splitting import GAPS, SPACES, split_heading
 from jfatigue.files.tables.table import Column, Table
 
-_UNIT = re.compile(r"[(\[].*[)\]]|[-/%°1]|-+|k?n|[mμ]?m|k?hz|m?s|sec|deg|rad|°c|\w*cycles|x? ?10.*")
-_SAMPLE = 2000
+COMMENTED_ROWS = Cause(
+    "commented-rows", "note", "Lines of numbers are marked as comments, and are left out."
+)
+MERGED_ROW = Cause(
+    "merged-row",
+    "caution",
+    "A row has no number of its own, only those of merged cells, and counts as a further row.",
+)
+
+_MOST_MERGED = 10 * MAX_ROWS
+"""The most cells that the merged ranges of a table may cover."""
 
 
-def find_table(grid: Grid, keep: Callable[[int], bool], decimal: str | None) -> Table:
-    """The table in a grid. `keep` says which lines may be data."""
+def find_table(
+    grid: Grid, keep: Callable[[int], bool], decimal: str | None, logged: bool = False
+) -> Table:
+    """The table in a grid.
+
+    `keep` says which lines may be data. `logged` allows a logger's settings below the header.
+    """
     chosen = [row for row in grid.rows if keep(row.line) and not row.comment]
-    first, numeric = _first_full_row(grid.name, chosen)
-    above = [_resplit(r, grid, first) for r in grid.rows if r.line < first.line]
-    header = _header_rows(above, first)
-    start = header[-1].line if header else _last_title(above)
-    body = [row for row in chosen if row.line > start]
-    body = [row for row in body if not any(row.cells == top.cells for top in header)]
-    body, notes = _without_footnotes(body, numeric, first)
-    width = max(len(row.cells) for row in (*header[-1:], *body))
-    remarks = [row for row in above if row not in header]
+    shape = find_shape(grid.name, chosen, logged)
+    first = shape.first
+    above = [_resplit(row, grid, first) for row in grid.rows if row.line < first.line]
+    header = find_header(above, shape, logged)
+    repeats = {row.cells for row in header.rows}
+    body = [row for row in chosen if row.line > header.end and row.cells not in repeats]
+    if not body:
+        raise InputError(f"{grid.name} has no rows of numbers below its header. Check the file.")
+    body, notes = _without_footnotes(body, shape)
+    body = _fill_merged(grid, body, header.end)
+    headed = max((len(row.cells) for row in (header.names, header.units) if row), default=0)
+    remarks = [row for row in above if row not in header.rows]
     remarks += [row for row in grid.rows if row.comment and row.line > first.line]
+    if logged and header.names:
+        settings = [row.line for row in remarks if header.names.line < row.line <= header.end]
+        if settings:
+            notes += (f"Left out {len(settings)} line(s) of settings, from line {settings[0]}.",)
     table = Table(
         grid.name,
-        _columns(header, width),
+        _columns(header, max(headed, *(len(row.cells) for row in body))),
         tuple(body),
         grid.separator,
         decimal,
-        preamble=" ".join(show(c) for row in remarks for c in row.cells),
+        above=tuple(remarks),
         notes=grid.notes + notes,
+        is_history=logged,
     )
-    _check_widths(table, len(header[-1].cells) if header else len(first.cells))
-    _mention_comments(grid, start, numeric)
+    _check_widths(table, headed or len(first.cells))
+    _mention_comments(grid, header.end, shape)
     return finish(table)
 
 
@@ -50,33 +80,10 @@ def finish(table: Table) -> Table:
     for column in table.columns:
         table = _lift_unit(table, column)
     return replace(
-        table, evidence=tuple(frozenset(marks_shown(table.cells(c))) for c in table.columns)
+        table,
+        columns=tuple(_with_shown_units(table, column) for column in table.columns),
+        evidence=tuple(frozenset(marks_shown(table.cells(c))) for c in table.columns),
     )
-
-
-def _numeric_places(row: Row) -> set[int]:
-    return {i for i, cell in enumerate(row.cells) if is_number(cell) or _with_unit(show(cell))}
-
-
-def _with_unit(text: str) -> tuple[str, str] | None:
-    """The number and the unit of a cell such as "300 MPa"."""
-    match = re.fullmatch(r"(.{0,30}?\d) ?([^\W\d][\w/^]+)", text)
-    if match and is_number(match[1]) and (known_stress_unit(match[2]) or "cycles" in match[2]):
-        return match[1], match[2]
-    return None
-
-
-def _first_full_row(name: str, rows: Sequence[Row]) -> tuple[Row, set[int]]:
-    """The first row with a number in each column that mostly holds numbers, and those columns."""
-    places = [_numeric_places(row) for row in rows[:_SAMPLE]]
-    weights = Counter(index for found in places for index in found)
-    if not weights:
-        raise InputError(
-            f"{name} has no rows of numbers. Check the file, and any choice of --sheet or --rows."
-        )
-    numeric = {index for index, n in weights.items() if n >= 0.5 * max(weights.values())}
-    best = max(range(len(places)), key=lambda i: len(places[i] & numeric))
-    return rows[best], numeric
 
 
 def _resplit(row: Row, grid: Grid, first: Row) -> Row:
@@ -91,56 +98,10 @@ def _resplit(row: Row, grid: Grid, first: Row) -> Row:
     return replace(row, cells=cells) if cells else row
 
 
-def _is_heading(row: Row, first: Row) -> bool:
-    if row.filled < min(2, first.filled):
-        return _is_units(row)
-    places = _numeric_places(row)
-    scales = all(parse(row[index], ".") in (1, 1e3, 1e6) for index in places)
-    return not places or (scales and _is_units(row))
-
-
-def _is_units(row: Row) -> bool:
-    texts = [show(cell) for cell in row.cells if cell != ""]
-    stress = any(known_stress_unit(text.strip("()[]")) for text in texts)
-    units = sum(bool(_UNIT.fullmatch(fold(text))) and not is_number(text) for text in texts)
-    return (stress and row.filled > units) or units == len(texts)
-
-
-def _header_rows(above: list[Row], first: Row) -> list[Row]:
-    """Up to three rows, top down: group names, names, units. Plain lines outrank comments."""
-    plain = [row for row in above if not row.comment]
-    for rows in (plain, above):
-        last = next((i for i in reversed(range(len(rows))) if _is_heading(rows[i], first)), None)
-        if last is None or (rows is plain and _outranked(rows[last], above, first)):
-            continue
-        header = [rows[last]]
-        for row in reversed(rows[max(0, last - 2) : last]):
-            adjacent = header[0].line - row.line <= (2 if _is_units(header[0]) else 1)
-            if not adjacent or _numeric_places(row) or row.filled < min(2, first.filled):
-                break
-            header.insert(0, row)
-        return header
-    return []
-
-
-def _outranked(row: Row, above: list[Row], first: Row) -> bool:
-    """Whether a plain line is a title, with the header in a comment below it."""
-    below = (r for r in above if r.comment and r.line > row.line and _is_heading(r, first))
-    return row.filled < first.filled and any(below)
-
-
-def _last_title(above: list[Row]) -> int:
-    return max(
-        (row.line for row in above if not row.comment and not _numeric_places(row)), default=0
+def _columns(header: Header, width: int) -> tuple[Column, ...]:
+    groups, names, units = (
+        row or Row(0, ()) for row in (header.groups, header.names, header.units)
     )
-
-
-def _columns(header: list[Row], width: int) -> tuple[Column, ...]:
-    rows, blank = list(header), Row(0, ())
-    has_units = len(rows) > 1 and _is_units(rows[-1]) and rows[-2].filled >= rows[-1].filled
-    units = rows.pop() if has_units else blank
-    names = rows.pop() if rows else blank
-    groups = rows.pop() if rows else blank
     columns, group = [], ""
     for index in range(width):
         name, unit = show(names[index]), show(units[index]).strip("()[]")
@@ -152,27 +113,64 @@ def _columns(header: list[Row], width: int) -> tuple[Column, ...]:
     return tuple(columns)
 
 
-def _without_footnotes(
-    body: list[Row], numeric: set[int], first: Row
-) -> tuple[list[Row], tuple[str, ...]]:
+def _without_footnotes(body: list[Row], shape: Shape) -> tuple[list[Row], tuple[str, ...]]:
     """Drop the lines of prose below a table of several columns."""
     end = len(body)
-    while (
-        len(numeric) > 1 and body[end - 1].line > first.line and _is_prose(body[end - 1], numeric)
-    ):
+    while len(shape.numeric) > 1 and end > 1 and body[end - 1].line > shape.first.line:
+        if not _is_prose(body[end - 1], shape):
+            break
         end -= 1
     if end == len(body):
         return body, ()
     return body[:end], (f"Left out the text below the table, from line {body[end].line}.",)
 
 
-def _is_prose(row: Row, numeric: set[int]) -> bool:
+def _is_prose(row: Row, shape: Shape) -> bool:
     text = " ".join(map(show, row.cells)).strip()
+    if row.filled == 1 and text == UNCALCULATED:
+        return True
     return (
-        not _numeric_places(row) & numeric
+        not numeric_places(row) & shape.numeric
         and (row.filled == 1 or len(text.split()) > 4)
         and (not re.match(r"[-+>]?\d", text))
     )
+
+
+def _fill_merged(grid: Grid, body: list[Row], header_end: int) -> list[Row]:
+    """The rows of data, with the value of each merged range in all the cells that it covers."""
+    by_line, lines = {row.line: row for row in grid.rows}, [row.line for row in body]
+    width, covered = max(len(row.cells) for row in grid.rows), 0
+    filled = list(body)
+    for merge in grid.merges:
+        source = by_line.get(merge.top)
+        if source is None or merge.top <= header_end or source[merge.left] == "":
+            continue
+        columns = range(merge.left, min(merge.right + 1, width))
+        for at in range(bisect_left(lines, merge.top), bisect_right(lines, merge.bottom)):
+            covered += len(columns)
+            if covered > _MOST_MERGED:
+                raise InputError(
+                    f"{grid.name} has more than {_MOST_MERGED:,} merged cells, the limit for a "
+                    "table. Unmerge them."
+                )
+            row = filled[at]
+            size = max(len(row.cells), columns.stop)
+            cells = tuple(source[merge.left] if i in columns else row[i] for i in range(size))
+            remarks = {i: remark for i, remark in row.remarks.items() if i not in columns}
+            if merge.left in source.remarks:
+                remarks |= dict.fromkeys(columns, source.remarks[merge.left])
+            filled[at] = replace(row, cells=cells, remarks=remarks)
+    changed = ((old, new) for old, new in zip(body, filled, strict=True) if old is not new)
+    borrowed = [old.line for old, new in changed if numeric_places(new) and not numeric_places(old)]
+    if borrowed:
+        warn(
+            MERGED_ROW(
+                f"{grid.name}, row {borrowed[0]}: all its numbers are in cells merged with the row "
+                "above, and it counts as a further row. If it is not one, leave it out with "
+                "--rows (rows=)."
+            )
+        )
+    return filled
 
 
 def _check_widths(table: Table, width: int) -> None:
@@ -180,7 +178,7 @@ def _check_widths(table: Table, width: int) -> None:
     spaced = table.separator in (SPACES, GAPS)
     if not spaced and table.separator != ",":
         return
-    numeric = {i for row in table.rows[:_SAMPLE] for i in _numeric_places(row)} if spaced else set()
+    numeric = {i for row in table.rows[:SAMPLE] for i in numeric_places(row)} if spaced else set()
     for index, row in enumerate(table.rows):
         too_long = any(cell != "" for cell in row.cells[width:])
         too_short = spaced and (
@@ -198,20 +196,33 @@ def _check_widths(table: Table, width: int) -> None:
             )
 
 
-def _mention_comments(grid: Grid, start: int, numeric: set[int]) -> None:
+def _mention_comments(grid: Grid, start: int, shape: Shape) -> None:
     comments = (row for row in grid.rows if row.comment and row.line > start)
-    lines = [row.line for row in comments if len(_numeric_places(row) & numeric) > 1]
+    lines = [row.line for row in comments if len(numeric_places(row) & shape.numeric) > 1]
     if lines:
         warn(
-            f"{grid.name}: left out {len(lines)} line(s) of numbers marked as comments, from line "
-            f"{lines[0]}. Remove the mark at the start of a line to use it."
+            COMMENTED_ROWS(
+                f"{grid.name}: left out {len(lines)} line(s) of numbers marked as comments, from "
+                f"line {lines[0]}. Remove the mark at the start of a line to use it."
+            )
         )
 
 
+def _with_shown_units(table: Table, column: Column) -> Column:
+    """A column with the units that the number formats of its cells add to its heading."""
+    shown = {remark.text for _, remark in table.remarks(column, "unit")}
+    added = [
+        unit
+        for unit in sorted(shown)
+        if known_stress_unit(unit) not in stress_units(column.heading)
+    ]
+    return replace(column, unit=" ".join([column.unit, *added]).strip()) if added else column
+
+
 def _lift_unit(table: Table, column: Column) -> Table:
-    if not table.rows or not _with_unit(show(table.rows[0][column.index])):
+    if not table.rows or not with_unit(show(table.rows[0][column.index])):
         return table
-    parts = [_with_unit(text) for text in table.texts(column)]
+    parts = [with_unit(text) for text in table.texts(column)]
     units = {part[1] if part else None for part in parts}
     if len(units) > 1:
         return table

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 
+from jfatigue.core.units import known_stress_unit
 from jfatigue.files.tables.cells import Cell
 
 MARKS = (".", ",")
@@ -55,6 +56,14 @@ def is_number(cell: Cell) -> bool:
         return True
     text = cell.lstrip(">≥= ").rstrip("+")
     return bool(text) and not text[0].isalpha() and any(parse(text, m) is not None for m in MARKS)
+
+
+def with_unit(text: str) -> tuple[str, str] | None:
+    """The number and the unit of a cell such as "300 MPa"."""
+    match = re.fullmatch(r"(.{0,30}?\d) ?([^\W\d][\w/^]+)", text)
+    if match and is_number(match[1]) and (known_stress_unit(match[2]) or "cycles" in match[2]):
+        return match[1], match[2]
+    return None
 
 
 def is_missing(cell: Cell) -> bool:

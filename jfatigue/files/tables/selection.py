@@ -6,11 +6,16 @@ from dataclasses import replace
 
 from jfatigue.core.errors import InputError
 from jfatigue.core.labels import fold
-from jfatigue.core.notices import warn
-from jfatigue.files.tables.cells import Cell, option, show
+from jfatigue.core.notices import Cause, warn
+from jfatigue.files.tables.cells import Cell, option, show, to_cell
 from jfatigue.files.tables.numbers import MARKS, is_number, parse
-from jfatigue.files.tables.sheets import to_cell
 from jfatigue.files.tables.table import Column, Table
+
+WHERE_SKIPS_TEXT = Cause(
+    "where-skips-text",
+    "caution",
+    "Rows are chosen by a number, and some are left out because their cell is not a number.",
+)
 
 
 def line_filter(rows: str | Iterable[int] | None) -> Callable[[int], bool]:
@@ -58,6 +63,7 @@ def select(table: Table, where: Mapping[str, object] | Mapping[int, object]) -> 
     keep = [True] * len(table.rows)
     for key, values in where.items():
         column = table.find(key)
+        table.check_sound(column)
         found = [matches(table, column, value) for value in as_list(values)]
         for value, hits in zip(as_list(values), found, strict=True):
             if not any(hits):
@@ -79,6 +85,8 @@ def _mention_text(table: Table, column: Column) -> None:
     others = [index for index, cell in enumerate(cells) if not is_number(cell)]
     if others:
         warn(
-            f"{table.name}, {table.place(others[0])}, {column}: {cells[others[0]]!r} is not a "
-            f"number. --where (where=) leaves out {len(others)} such row(s)."
+            WHERE_SKIPS_TEXT(
+                f"{table.name}, {table.place(others[0])}, {column}: {cells[others[0]]!r} is not a "
+                f"number. --where (where=) leaves out {len(others)} such row(s)."
+            )
         )

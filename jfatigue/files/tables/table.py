@@ -1,16 +1,18 @@
 """A table with its header found: named columns, numbered rows, and strict numbers."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NoReturn
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jfatigue.core.errors import InputError
 from jfatigue.core.labels import clean, fold
-from jfatigue.files.tables.cells import Cell, Row, option, show
+from jfatigue.files.tables.cells import UNCALCULATED, Cell, Remark, RemarkKind, Row, option, show
 from jfatigue.files.tables.numbers import is_ambiguous, is_missing, marks_shown, parse
+from jfatigue.files.tables.questions import Question
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,16 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """Columns and rows. `evidence` holds the decimal marks that the table's numbers prove."""
+    """Columns and rows.
+
+    Attributes:
+        separator: That of a text file. A workbook or a DataFrame has none.
+        decimal: The decimal mark, if an option gives it.
+        evidence: The decimal marks that the numbers of each column prove.
+        above: The titles, settings and comments around the header.
+        notes: How the file was understood.
+        is_history: Whether the rows are a load's, of which no option can leave one out.
+    """
 
     name: str
     columns: tuple[Column, ...]
@@ -46,8 +57,14 @@ class Table:
     separator: str | None = None
     decimal: str | None = None
     evidence: tuple[frozenset[str], ...] = ()
-    preamble: str = ""
+    above: tuple[Row, ...] = ()
     notes: tuple[str, ...] = ()
+    is_history: bool = False
+
+    @property
+    def preamble(self) -> str:
+        """The titles, settings and comments, as one text."""
+        return " ".join(show(cell) for row in self.above for cell in row.cells)
 
     def find(self, key: str | int) -> Column:
         """The column of this name, in any case and with or without its unit, or number from 1."""
@@ -67,7 +84,11 @@ class Table:
 
     def listing(self) -> str:
         """The columns, for a message."""
-        return ", ".join(f"{c.index + 1} {c.name!r}" for c in self.columns[:40])
+        return ", ".join(f"{c.index + 1} {c.heading!r}" for c in self.columns[:40])
+
+    def subset(self, chosen: Iterable[bool]) -> "Table":
+        """The table with only the chosen rows."""
+        return replace(self, rows=tuple(compress(self.rows, chosen)))
 
     def cells(self, column: Column) -> list[Cell]:
         """A column's cells, one a row."""
@@ -76,6 +97,25 @@ class Table:
     def texts(self, column: Column) -> tuple[str, ...]:
         """A column's cells as text."""
         return tuple(map(show, self.cells(column)))
+
+    def remarks(self, column: Column, *kinds: RemarkKind) -> list[tuple[int, Remark]]:
+        """The rows, from 0, in which a workbook has a remark of these kinds on a column."""
+        found = ((index, row.remarks.get(column.index)) for index, row in enumerate(self.rows))
+        return [(index, remark) for index, remark in found if remark and remark.kind in kinds]
+
+    def check_sound(self, column: Column, *also: RemarkKind) -> None:
+        """Refuse a column in which a cell does not store what it shows.
+
+        `also` names the displays, such as 41k or 85%, that contradict this column's heading.
+        """
+        for index, remark in self.remarks(column, "flaw", *also)[:1]:
+            shown = (
+                f"is stored, but the cell's number format shows it as {remark.text!r}. Set the "
+                "format to General, and make the cell and its heading say what is meant."
+            )
+            raise Question(
+                self.about_cell(index, column, remark.text if remark.kind == "flaw" else shown)
+            )
 
     def numbers(
         self,
@@ -90,6 +130,7 @@ class Table:
         `cells` replaces the column's own, once marks are stripped from them. `counts` says that
         the values should be whole. With `gaps`, an empty cell gives NaN.
         """
+        self.check_sound(column)
         cells = self.cells(column) if cells is None else cells
         mark = self.decimal_mark(column, cells, counts)
         values = np.full(len(cells), np.nan)
@@ -114,12 +155,13 @@ class Table:
         text = show(cells[doubtful])
         others = set().union(*self.evidence) or ({"."} if self.separator == "," else set())
         if len(others) != 1 or (counts and min(others) in text):
-            self.refuse_cell(
-                doubtful,
-                column,
+            message = (
                 f"may be {parse(text, '.'):.15g} or {parse(text, ','):.15g}. Give the decimal "
                 f"mark: {option('decimal', '.')} for the first, {option('decimal', ',')} for the "
-                "second.",
+                "second."
+            )
+            raise Question(
+                self.about_cell(doubtful, column, message), "--decimal MARK", {"decimal": "."}
             )
         return min(others)
 
@@ -127,25 +169,35 @@ class Table:
         """Raise an error about the table as a whole."""
         raise InputError(f"{self.name}: {message}")
 
+    def ask(self, message: str, flags: str, trial: Mapping[str, Any] | None = None) -> NoReturn:
+        """Raise a `Question` about the table as a whole."""
+        raise Question(f"{self.name}: {message}", flags, trial)
+
     def refuse_row(self, index: int, message: str) -> NoReturn:
         """Raise an error about one row."""
         raise InputError(f"{self.name}, {self.place(index)}: {message}")
 
     def refuse_cell(self, index: int, column: Column, message: str) -> NoReturn:
         """Raise an error that quotes one cell; `message` goes on from the quotation."""
+        self.check_sound(column)
+        raise InputError(self.about_cell(index, column, message))
+
+    def about_cell(self, index: int, column: Column, message: str) -> str:
+        """A message that starts with the place and the text of one cell."""
         text = show(self.rows[index][column.index])
         subject = repr(text[:60]) if text else "the empty cell"
-        raise InputError(f"{self.name}, {self.place(index)}, {column}: {subject} {message}")
+        subject = "the cell" if text == UNCALCULATED else subject
+        return f"{self.name}, {self.place(index)}, {column}: {subject} {message}"
 
     def refuse_number(self, index: int, column: Column, mark: str = ".") -> NoReturn:
         """Raise the error for a cell that should be a number."""
         clash = marks_shown([self.rows[index][column.index]]) - {mark}
         why = f" if the decimal mark is {mark!r}, as elsewhere or by --decimal" if clash else ""
-        self.refuse_cell(
-            index,
-            column,
-            f"is not a finite number{why}. Correct it, or leave the row out with --rows (rows=).",
-        )
+        self.check_sound(column)
+        remedy = "Correct it, or leave the row out with --rows (rows=)."
+        if self.is_history:
+            remedy = "Correct it, or remove the row."
+        raise Question(self.about_cell(index, column, f"is not a finite number{why}. {remedy}"))
 
     def place(self, index: int) -> str:
         """Where a row is, in the words of the program that shows the file."""
@@ -154,4 +206,5 @@ class Table:
 
 def _spellings(column: Column) -> set[str]:
     bare = column.name.split("(")[0].split("[")[0].strip()
-    return {fold(x) for x in (column.name, column.heading, bare, f"{column.group} {column.name}")}
+    grouped = (f"{column.group}{between}{column.name}" for between in " /")
+    return {fold(x) for x in (column.name, column.heading, bare, *grouped)}
