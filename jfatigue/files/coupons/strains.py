@@ -33,7 +33,7 @@ _ROLES = ("strain_amplitude", "strain_range")
 _STRESS_CONTROL = {"stress", "load", "force"}
 _LARGEST_RATIO = 0.05
 """Strains that all lie below this can only be ratios: in per cent, none would crack a metal."""
-_PLAUSIBLE = (3e-4, 0.25)
+_PLAUSIBLE = (3e-4, 0.19)
 """The bounds on a table's largest strain amplitude. Outside them, its unit is wrong."""
 
 

@@ -12,7 +12,7 @@ from jfatigue.files.histories.channels import Components, stress_columns
 from jfatigue.files.histories.cycle_table import CycleTable, is_cycle_table, read_cycle_table
 from jfatigue.files.histories.opening import open_record, read_in_order
 from jfatigue.files.histories.record import Record, SignalOptions
-from jfatigue.files.histories.scaling import Scale, stated_scales, stress_factors
+from jfatigue.files.histories.scaling import UNSCALED, Scale, stated_scales, stress_factors
 from jfatigue.files.tables import Column
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ def read_history(
     path: str | os.PathLike[str],
     *,
     components: Components | None = None,
-    scale: Scale = None,
+    scale: Scale = UNSCALED,
     **options: Unpack[SignalOptions],
 ) -> "Load":
     """Read one pass of a load: a stress history, or a table of counted cycles.
@@ -35,7 +35,7 @@ def read_history(
         components: What each column is: xx, yy, zz, xy, yz, zx, "time", or "-" if not used.
             Needed for several columns unless their headings say.
         scale: The stress that 1 in the file stands for, or one such factor for each stress column.
-            A channel in a unit that is not a stress, such as kN or µm/m, needs it.
+            A channel in a unit that is not a stress, such as kN or µm/m, needs it stated.
         **options: Where the series are in the file.
 
             - `columns`: The columns to read, by name or number from 1. For a table of counted
@@ -74,7 +74,7 @@ def as_load(source: NDArray[np.float64] | CycleTable) -> "Load":
     from jfatigue.mechanics.loads.load import Load
 
     if isinstance(source, CycleTable):
-        return Load.cycle_table(source.count, amplitude=source.amplitude, mean=source.mean)
+        return Load.cycle_table(source.count, amplitude=source.amplitude, mean=source.mean)  # type: ignore[attr-defined]
     return Load.history(source)
 
 

@@ -14,6 +14,13 @@ from jfatigue.files.tables.selection import as_list
 
 Scale = float | Sequence[float] | None
 
+
+class _Unstated(float):
+    """A default of 1 that can be told from a 1 which the user states."""
+
+
+UNSCALED = _Unstated(1)
+
 _IN_SETTINGS = re.compile(
     r"(?<![^\W\d])(kN|lbf|k?Nm|[μu]m/m|[μu]ε|[Mm]icrostrain|mV/V)(?!\w)"
     r"|\b(?i:units?|einheit)\W{1,4}(?P<named>[^\s,;)\]]+)"
@@ -22,7 +29,7 @@ _IN_SETTINGS = re.compile(
 
 def stated_scales(scale: Scale) -> list[float] | None:
     """The `scale` option as a list of factors, if it is given."""
-    if scale is None:
+    if scale is None or scale is UNSCALED:
         return None
     given = as_list(scale.tolist() if hasattr(scale, "tolist") else scale)
     factors = [float(x) for x in given if isinstance(x, Real) and math.isfinite(x) and x != 0]

@@ -114,6 +114,7 @@ def _nominal_load(file: StudyFile, spec: Any, others: dict[str, Load]) -> Load:
     if isinstance(spec, keys.Blocks):
         return Load.blocks([(named_load(others, block.load), block.count) for block in spec.blocks])
     if isinstance(spec, keys.History):
+        options.setdefault("scale", 1.0 if spec.notch_factor else None)  # It may turn kN to stress.
         stress, stated = read_history_array(file.find(spec.file), **options)
         stress *= _to_study_unit(file, spec, stated)
         return Load.history(stress)
