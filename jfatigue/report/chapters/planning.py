@@ -21,7 +21,7 @@ def next_tests(chapter: Chapter, data: Row) -> None:
     ends = {"low": "Answer, 5 %", "median": "Answer, 50 %", "high": "Answer, 95 %"}
     table = [
         renamed(row, headings)
-        | {heading: shown(row[key]) for key, heading in ends.items()}
+        | {heading: row[key] if is_stress else chance(row[key]) for key, heading in ends.items()}
         | {"Uncertainty left": round(row["uncertainty"] / data["uncertainty"], 2)}
         for row in rows
     ]

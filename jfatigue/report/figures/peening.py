@@ -15,16 +15,28 @@ _CHOSEN = {"marker": "D", "ls": "", "color": VERMILION, "mec": "white", "ms": 8,
 
 @styled
 def plot_design(design: PeeningDesign, ax: Any = None) -> Any:
-    """Reliability against strain, at the design's depth."""
-    ax, table = axes(ax), design.tradeoff
-    ax.plot(100 * table["strain"], 100 * table["reliability"], ".-", color=BLUE)
-    required = design._required
+    """Reliability against strain, at the design's depth.
+
+    From 99 %, a linear axis would hide the design, so the probability of failure is drawn instead.
+    """
+    ax, table, required = axes(ax), design.tradeoff, design._required
+    in_tail = max(required or 0, design.reliability) >= 0.99
+
+    def height(reliability: Any) -> Any:
+        return np.maximum(1 - reliability, 1e-12) if in_tail else 100 * reliability
+
+    ax.plot(100 * table["strain"], height(table["reliability"]), ".-", color=BLUE)
     if required is not None:
-        ax.axhline(100 * required, color=INK, lw=1, ls=":", label=f"Required, {percent(required)}")
+        ax.axhline(
+            height(required), color=INK, lw=1, ls=":", label=f"Required, {percent(required)}"
+        )
     name = "Design" if design.feasible else "Best reachable"
     label = f"{name}: strain {100 * design.strain:.3f} %, {percent(design.reliability)}"
-    ax.plot(100 * design.strain, 100 * design.reliability, label=label, **_CHOSEN)
+    ax.plot(100 * design.strain, height(design.reliability), label=label, **_CHOSEN)
     ax.set(xlabel="Peening strain at the surface (%)", ylabel="Reliability (%)")
+    if in_tail:
+        lowest = height(max(required or 0, design.reliability)) / 1e3
+        ax.set(yscale="log", ylim=(lowest, 1.5), ylabel="Probability of a crack")
     ax.legend()
     return ax
 
@@ -67,6 +79,11 @@ def plot_site(
     if site.depth is not None:
         label = f"Crack starts at depth {number(site.depth)}"
         ax.axvline(site.depth, color=VERMILION, ls="--", lw=1.2, label=label)
+    # A peened layer or a notch takes up a few per cent of the wall, so the axis stretches them.
+    linear = 10 ** np.round(np.log10(table.index.max() / 100))
+    ax.set_xscale("symlog", linthresh=linear, subs=range(2, 10))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.set_xlim(-linear / 10, table.index.max())
     ax.set_xlabel(with_unit("Depth below the surface", length_unit))
     if ax.get_legend_handles_labels()[0]:
         ax.legend()
@@ -74,14 +91,14 @@ def plot_site(
 
 
 def _draw_lives(ax: Any, depth: np.ndarray, life: np.ndarray) -> None:
-    endless = np.isinf(life)
-    ax.plot(depth, np.where(endless, np.nan, life), color=BLUE)
-    if endless.any():
+    infinite = np.isinf(life)
+    ax.plot(depth, np.where(infinite, np.nan, life), color=BLUE)
+    if infinite.any():
         shade = {"color": GREY, "alpha": 0.15, "lw": 0, "transform": ax.get_xaxis_transform()}
-        ax.fill_between(depth, 0, 1, where=endless, label="Never cracks", **shade)
-    if endless.all():
+        ax.fill_between(depth, 0, 1, where=infinite, label="Never cracks", **shade)
+    if infinite.all():
         ax.set_yticks([])
     else:
         ax.set_yscale("log")
-        ax.set_ylim(life.min() / 2, min(life[~endless].max() * 2, life.min() * 1e5))
+        ax.set_ylim(life.min() / 2, min(life[~infinite].max() * 2, life.min() * 1e5))
     ax.set_ylabel("Life (cycles or passes)")

@@ -87,6 +87,8 @@ def _draw_marginal(ax: Any, posterior: Posterior, name: str) -> None:
         first, last = prior["support"]
         if first is not None and last is not None:
             ends, shares = np.r_[first, ends[1:-1], last], np.r_[0, shares[1:-1], 1]
+        if prior["family"] == "Uniform":
+            ends = first + shares * (last - first)  # exact, where the percentiles are sampled
         kept = ends > (0 if logarithmic else -np.inf)
         ends, shares = ends[kept], shares[kept]
         height = np.diff(shares) / np.maximum(np.diff(forth(ends)), 1e-300)
@@ -127,8 +129,8 @@ def draw_life(
 ) -> Any:
     """Add a `life_curve` to the axes, as a density or a distribution function."""
     y, below, never = curve
-    endless = f"{percent(round(never, 4))} never crack" if never > 5e-4 else ""
-    label = ": ".join(filter(None, (label and plain(label), endless)))
+    infinite = f"{percent(round(never, 4))} never crack" if never > 5e-4 else ""
+    label = ": ".join(filter(None, (label and plain(label), infinite)))
     height = below if cumulative else np.gradient(below, y)
     count = sum(not line.get_label().startswith("_") for line in ax.lines)
     (line,) = ax.plot(np.exp(y), height, DASHES[count % 4], label=label or None)
@@ -195,9 +197,9 @@ def plot_limit(posterior: Posterior, ax: Any = None, *, R: float | None = None) 
     limits = [limit_amplitudes(posterior, series) for series in groups]
     ax, shares = axes(ax), np.linspace(0.005, 0.995, 199)
     for i, (series, limit) in enumerate(zip(groups, limits, strict=True)):
-        endless = f": {percent(np.isinf(limit).mean())} have none" if np.isinf(limit).any() else ""
+        infinite = f": {percent(np.isinf(limit).mean())} have none" if np.isinf(limit).any() else ""
         stress = np.quantile(limit, shares, method="inverted_cdf")
-        ax.plot(stress, shares, DASHES[i % 4], color=COLOURS[i], label=series.label + endless)
+        ax.plot(stress, shares, DASHES[i % 4], color=COLOURS[i], label=series.label + infinite)
     ax.set_xlabel(with_unit("Fatigue limit, as an amplitude", posterior.unit))
     ax.set(ylabel="Share of specimens with a lower limit", ylim=(0, 1))
     ax.legend()

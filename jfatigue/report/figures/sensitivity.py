@@ -84,11 +84,11 @@ def _draw_density(ax: Any, log_life: np.ndarray, label: str | None) -> None:
 
 def _draw_cloud(ax: Any, x: np.ndarray, log_life: np.ndarray, label: str | None) -> None:
     """Infinite lives sit on the top edge."""
-    endless, name = np.isinf(log_life), label and plain(label)
-    ax.plot(x[~endless], np.exp(log_life[~endless]), ".", ms=2.5, alpha=0.5, mew=0, label=name)
-    if endless.any():
+    infinite, name = np.isinf(log_life), label and plain(label)
+    ax.plot(x[~infinite], np.exp(log_life[~infinite]), ".", ms=2.5, alpha=0.5, mew=0, label=name)
+    if infinite.any():
         edge = {"transform": ax.get_xaxis_transform(), "clip_on": False, "color": VERMILION}
-        ax.plot(x[endless], np.ones(endless.sum()), "^", ms=3, label="Never cracks", **edge)
+        ax.plot(x[infinite], np.ones(infinite.sum()), "^", ms=3, label="Never cracks", **edge)
     ax.set(yscale="log", ylabel="Life (cycles or passes)")
     ax.minorticks_off()
     ax.locator_params(axis="x", nbins=3)

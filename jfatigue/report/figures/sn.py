@@ -197,10 +197,10 @@ def _draw_bands(
     ax.plot(table["shortest_upper"], stress, ":", color=colour)
     ax.plot(table["median"], stress, color=colour, label="Median")
     ax.plot(table["mean"], stress, "--", color=INK, lw=1.1, label="Mean")
-    endless = np.isinf(lives[:, 1])
-    if endless.any():
+    infinite = np.isinf(lives[:, 1])
+    if infinite.any():
         label = "Median life is infinite"
-        ax.axhspan(stress[0], stress[endless].max(), color=GREY, alpha=0.12, lw=0, label=label)
+        ax.axhspan(stress[0], stress[infinite].max(), color=GREY, alpha=0.12, lw=0, label=label)
     ax.set_xlim(left, right)
 
 
