@@ -38,7 +38,8 @@ def plan_fit(
     own = {"reliability": reliability, "confidence": confidence, "compare": compare, "folds": folds}
     asked = {"options": {**fit_options, **own, **table_options}}
     title, units = f"Design curves: {path.name}", Units(coupons.unit, None)
-    plan = Plan("fit", title, units, seed, asked, {path.name: path}, notices=list(notices))
+    files = {path.name: path} | {str(history): history for history in table.history_files}
+    plan = Plan("fit", title, units, seed, asked, files, notices=list(notices))
     plan.posterior = partial(fit, coupons, **fit_options)
     plan.stages = curves.stages(reliability, confidence)
     plan.stages["calibration"] = partial(calibration.summary, coupons=coupons)

@@ -129,8 +129,14 @@ class CouponFile(TextFile):
     rows: str | None = None
     runout_flag: Any = None
     runout_limit: float | str | None = None
-    cycles_scale: float | None = None
+    cycles_scale: float | Literal["log10", "ln"] | None = None
     treatment: Column | None = None
+    batch: Column | None = None
+    phase: float | None = None
+    control: Column | None = None
+    strain_unit: str | None = None
+    history_files: dict[str, str] | None = None
+    history_components: list[str] | None = None
 
 
 class DepthFile(TextFile):
@@ -191,7 +197,8 @@ class TensionTorsion(AnyLoad):
 class History(AnyLoad, TextFile):
     kind: Literal["history"]
     components: list[str] | None = None
-    columns: list[Column] | None = None
+    scale: float | list[float] | None = None
+    columns: list[Column] | dict[str, Column] | None = None
     variable: str | None = None
 
 

@@ -7,9 +7,11 @@ import numpy as np
 from jfatigue.core.errors import InputError
 from jfatigue.core.numerics import require
 from jfatigue.core.units import stress_factor
+from jfatigue.files.atomic import is_among
 from jfatigue.files.coupons import read_coupon_table, table_coupons
 from jfatigue.files.fe import read_mesh
-from jfatigue.files.histories import read_history_array, read_signals
+from jfatigue.files.histories import read_signals
+from jfatigue.files.histories.reading import as_load, read_load_arrays
 from jfatigue.files.study import format as keys
 from jfatigue.files.study.profiles import read_profile
 from jfatigue.files.study.reading import StudyFile
@@ -27,7 +29,14 @@ def make_coupons(file: StudyFile, spec: keys.CouponFile) -> tuple[Coupons, list[
     options = spec.given("file", "notch_factor")
     if spec.columns:
         options["columns"] = {k: None if v == "none" else v for k, v in spec.columns.items()}
+    if spec.history_files:
+        options["history_files"] = {
+            name: None if path == "none" else file.find(path).resolve()
+            for name, path in spec.history_files.items()
+        }
     table = read_coupon_table(file.find(spec.file), **options)
+    named = list(file.files.values())
+    file.files.update({str(x): x for x in table.history_files if not is_among(x, named)})
     factor = _to_study_unit(file, spec, table.unit) * spec.notch_factor
     coupons = table_coupons(table, factor, file.study.units.stress)
     note = f"They are multiplied by {factor:.6g}, to give the local stress in {coupons.unit}."
@@ -115,9 +124,11 @@ def _nominal_load(file: StudyFile, spec: Any, others: dict[str, Load]) -> Load:
         return Load.blocks([(named_load(others, block.load), block.count) for block in spec.blocks])
     if isinstance(spec, keys.History):
         options.setdefault("scale", 1.0 if spec.notch_factor else None)  # It may turn kN to stress.
-        stress, stated = read_history_array(file.find(spec.file), **options)
-        stress *= _to_study_unit(file, spec, stated)
-        return Load.history(stress)
+        source, stated = read_load_arrays(file.find(spec.file), **options)
+        factor = _to_study_unit(file, spec, stated)
+        if isinstance(source, np.ndarray):
+            return Load.history(source * factor)
+        return as_load(source).scaled(factor)
     unit = file.study.units.stress
     unit_stress = np.array(options.pop("unit_stress")) * stress_factor(spec.unit or unit, unit)
     return Load.superposed(unit_stress, read_signals(file.find(spec.file), **options))

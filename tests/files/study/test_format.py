@@ -148,6 +148,28 @@ def test_a_study_can_give_every_option_of_the_library(table, reader, apart):
     assert TableOptions.__annotations__.keys() <= keys.CouponFile.model_fields.keys()
 
 
+def test_tests_and_loads_can_be_histories_at_a_scale_and_every_file_is_recorded(tmp_path):
+    (tmp_path / "lab").mkdir()
+    (tmp_path / "lab/tests.csv").write_text("history,scale (ksi),passes\nA,50,900\nB.csv,60,200\n")
+    for name in ("flight.csv", "lab/B.csv"):
+        (tmp_path / name).write_text("load\n1\n-0.5\n0.5\n-1\n")
+    (tmp_path / "study.toml").write_text("""
+        version = 1
+        units.stress = "MPa"
+        calibration = { default_priors = true, model = "basquin" }
+        loads.flight = { kind = "history", file = "flight.csv", scale = 40, unit = "ksi" }
+        [coupons]
+        file = "lab/tests.csv"
+        columns = { history_scale = "scale" }
+        history_files = { A = "flight.csv" }
+    """)
+    plan = plan_study(read_study(tmp_path / "study.toml"))
+    assert_allclose(plan.stages["tests"].keywords["coupons"].amplitude, KSI * np.array([50, 60]))
+    assert sorted(path.name for path in plan.files.values()) == ["B.csv", "flight.csv", "tests.csv"]
+    flight = make_loads(read_study(plan.study))["flight"]
+    assert np.max(flight._points()) == pytest.approx(40 * KSI)
+
+
 def test_the_commented_lines_of_the_papers_study_are_valid_keys(tmp_path):
     text = (PAPER / "study.toml").read_text()
     opened = re.sub(r"^# (?=\[|\w+ = )", "", text, flags=re.M)
