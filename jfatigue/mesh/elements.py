@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import product
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import roots_jacobi
 
-from jfatigue.mesh.mesh import Floats, Ints
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
 
 _SQUARE = [(-1, -1), (1, -1), (1, 1), (-1, 1)]
 _TRIANGLE = [(0, 0), (1, 0), (0, 1)]

@@ -11,9 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from jfatigue.core import units
 from jfatigue.core.errors import InputError
+from jfatigue.mesh.elements import SOLIDS, Floats, Ints
 
-Floats: TypeAlias = NDArray[np.float64]
-Ints: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
 T = TypeVar("T")
 
@@ -59,6 +58,7 @@ class Mesh:
         cases: a label for each load case.
         expansion: None for a solid model. Otherwise, how the cells were made from a shell, a plane
             model or an axisymmetric one.
+        warnings: What reading the file warned of. An assessment keeps these with its own.
     """
 
     points: Floats
@@ -70,6 +70,7 @@ class Mesh:
     length_unit: str | None = None
     cases: tuple[str, ...] = ()
     expansion: Expansion | None = None
+    warnings: tuple[str, ...] = ()
 
     @staticmethod
     def from_arrays(
@@ -109,6 +110,11 @@ class Mesh:
         """
         if not all(isinstance(given, Mapping | None) for given in (cells, sets)):
             raise InputError('Give cells and sets as dicts, such as cells={"tetra": rows}.')
+        for kind, rows in (cells or {}).items():
+            if kind not in SOLIDS:
+                raise InputError(f"{kind!r} is no type of solid cell. Use {', '.join(SOLIDS)}.")
+            if _numbers(rows, kind).shape[-1:] != (SOLIDS[kind],):
+                raise InputError(f"The {kind} cells need {SOLIDS[kind]} nodes in each row.")
         points = np.atleast_1d(_numbers(points, "points"))
         bare = Mesh(
             points=points,

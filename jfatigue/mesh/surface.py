@@ -56,7 +56,10 @@ def surface_of(mesh: Mesh, taken: list[Mask]) -> Surface:
     cancelled = (np.linalg.norm(summed, axis=1) < 1e-9)[owner]
     summed[owner[cancelled]] = normals[cancelled]
     return Surface(
-        faces, nodes, np.bincount(owner, areas) * copies_in_part(mesh), unit_vectors(summed)
+        faces,
+        nodes,
+        np.bincount(owner, areas * copies_in_part(mesh)).astype(float),
+        unit_vectors(summed),
     )
 
 

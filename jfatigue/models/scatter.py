@@ -52,11 +52,11 @@ class Additive(LogNormal):
     """The paper's form: N is normal about the model's, and `scatter` is in cycles."""
 
     @staticmethod
-    def standardise(y: Scalar, mu: Values, scatter: Scalar) -> Values:
+    def standardise(y: Scalar, mu: Values, scatter: Values) -> Values:
         return jnp.clip((jnp.exp(y) - jnp.exp(jnp.minimum(mu, 60.0))) / scatter, -1e6, 1e6)
 
     @staticmethod
-    def log_slope(y: Scalar, scatter: Scalar) -> Scalar:
+    def log_slope(y: Scalar, scatter: Values) -> Values:
         return y - jnp.log(scatter)
 
 
@@ -66,11 +66,11 @@ class Weibull:
     SHAPE = math.pi / math.sqrt(6)
 
     @staticmethod
-    def standardise(y: Scalar, mu: Values, scatter: Scalar) -> Values:
+    def standardise(y: Scalar, mu: Values, scatter: Values) -> Values:
         return jnp.clip((y - mu) * (Weibull.SHAPE / scatter) + math.log(math.log(2)), -1e6, 1e6)
 
     @staticmethod
-    def log_slope(y: Scalar, scatter: Scalar) -> Scalar:
+    def log_slope(y: Scalar, scatter: Values) -> Values:
         return jnp.log(Weibull.SHAPE / scatter)
 
     @staticmethod

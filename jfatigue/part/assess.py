@@ -48,7 +48,7 @@ def assess_part(
 
     Args:
         posterior: The calibrated model.
-        mesh: From `read_mesh`, with the stress of one or more unit load cases.
+        mesh: From `read_mesh` or `Mesh.from_arrays`, with the stress of each unit load case.
         load_signal: One pass of factors on them, (instants,) or (instants, load cases). For
             constant amplitude, [R * highest, highest].
         cycles: The passes to last.
@@ -62,6 +62,17 @@ def assess_part(
         quantiles: The shares of specimens, from 10⁻⁶ to 0.999, whose lives are wanted.
         draws: How many of the posterior's draws to use.
         posterior_unit: The stress unit of its tests, if they did not state one.
+
+    Returns:
+        The lives at every node, the hot spots, and the whole part's reliability if the coupon's
+        size was given.
+
+    Example:
+        ```python
+        mesh = jf.read_mesh("data/bend/bend.frd", unit="MPa")
+        result = jf.assess_part(posterior, mesh, [0.4, 4.0], cycles=3e5)
+        result.to_frame()
+        ```
     """
     require(isinstance(posterior, Posterior), "The first argument must be a Posterior.")
     require(isinstance(mesh, Mesh), "The second argument must be a mesh: use read_mesh(path).")
@@ -73,7 +84,13 @@ def assess_part(
     _ = part.cuts  # A misspelt face is refused even if nothing else needs it.
     used = spread_draws(posterior, _count(draws, "draws", least=2))
     question = Question(used, loading, typical, strain, log_cycles(cycles), _levels(quantiles))
-    return assess(posterior, part, question, _size(coupon_area, coupon_volume, copies))
+    size = _size(coupon_area, coupon_volume, copies)
+    require(
+        mesh.expansion is None or mesh.expansion.kind != "axisymmetric" or size.copies % 180 > 0,
+        "The areas and volumes of an axisymmetric model are those of the whole ring already. "
+        f"Leave out {_flag('copies')}, or keep it only for a plane of symmetry.",
+    )
+    return assess(posterior, part, question, size)
 
 
 def _unit_of(posterior: Posterior, given: str | None) -> str:

@@ -159,6 +159,8 @@ class Part:
     def _walls(self, surface: Surface, which: Ints) -> Floats:
         if self.thickness is not None:
             return np.full(len(which), self.thickness)
+        if self.mesh.expansion is not None and self.mesh.expansion.thickness is not None:
+            return self.mesh.expansion.thickness[surface.nodes[which]]
         return measure_walls(self.mesh, surface, self.cuts, which)
 
     def _uncut(self, selection: Selection) -> Surface:

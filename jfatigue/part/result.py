@@ -9,6 +9,7 @@ import numpy as np
 import jfatigue
 from jfatigue.core.display import Result, number, percent
 from jfatigue.core.errors import InputError
+from jfatigue.mesh.expansion import BOTTOM, TOP
 from jfatigue.mesh.mesh import Floats, Ints, Mesh
 from jfatigue.models.draws import Draws
 from jfatigue.part.model import Part, Site
@@ -29,7 +30,7 @@ class PartAssessment(Result):
         failure: The probability that a coupon under the node's load cracks by `cycles`.
         failure_error: Its Monte Carlo standard error.
         reliability: The whole part's `value`, `failure` and `error`; None without a coupon's size.
-        warnings: What to know before trusting it.
+        warnings: What to know before trusting it, the gravest first. Each has a `code`.
     """
 
     mesh: Mesh
@@ -44,27 +45,74 @@ class PartAssessment(Result):
     _spots: Ints
 
     def site(self, node: int | None = None) -> Site:
-        """A node's `load`, `normal` and `peening`, by its number. By default, the worst node's."""
+        """One node, in the terms that `Posterior` and `design_peening` take.
+
+        Args:
+            node: Its number in the FE file. By default it is the worst node.
+
+        Returns:
+            Its `load` in the posterior's unit, its outward `normal` and its `peening`.
+
+        Example:
+            ```python
+            site = result.site()
+            posterior.life_quantile(site.load, 0.01, site.peening)
+            ```
+        """
         if node is None and not len(self._spots):
             raise InputError("No node can crack, so there is no hot spot. Give a node's number.")
         number = self.mesh.node_ids[self._spots[0]] if node is None else node
         return self._part.site(number, self._draws)
 
     def to_frame(self) -> "pd.DataFrame":
-        """The distinct hot spots, worst first."""
+        """The distinct hot spots, worst first.
+
+        Returns:
+            A row for each of up to ten spots. It has the node, its place, a shell's face, the
+            failure probability, the lives in passes, and the von Mises amplitude and peak.
+
+        Example:
+            ```python
+            result.to_frame()[["node", "failure_probability"]]
+            ```
+        """
         import pandas as pd
 
         columns = {"node": self.mesh.node_ids, **dict(zip("xyz", self.mesh.points.T, strict=True))}
+        if TOP in self.mesh.sets and BOTTOM in self.mesh.sets:
+            faces = [self.mesh.sets[TOP], self.mesh.sets[BOTTOM]]
+            columns["face"] = np.select(faces, ["top", "bottom"], "middle")
         columns |= self._fields()
         ranks = pd.RangeIndex(1, len(self._spots) + 1, name="rank")
         return pd.DataFrame({name: x[self._spots] for name, x in columns.items()}, ranks)
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the part coloured by life, with its hot spots, and return the axes."""
+        """Draw the part coloured by life at the lowest quantile, with its hot spots.
+
+        Args:
+            ax: The Matplotlib axes to draw on. By default a new figure is made.
+
+        Returns:
+            The axes.
+
+        Example:
+            ```python
+            result.plot().figure.savefig("part.png")
+            ```
+        """
         return jfatigue.report.plot_part(self, ax)
 
     def save(self, directory: str | os.PathLike[str]) -> None:
-        """Write part.vtu, hot_spots.csv, part.png and summary.json, all or none of them."""
+        """Write part.vtu, hot_spots.csv, part.png and summary.json, all or none of them.
+
+        Args:
+            directory: The folder to write to. It is made if it does not exist.
+
+        Example:
+            ```python
+            result.save("bar")
+            ```
+        """
         jfatigue.report.save_part(self, directory)
 
     def _fields(self) -> dict[str, Floats]:

@@ -13,7 +13,12 @@ from jfatigue.mesh.subsurface import stress_below, wall_thickness
 from jfatigue.mesh.surface import Surface, nearest_surface_node, surface_triangles, unit_vectors
 from jfatigue.part.loads import Loading
 
-ROWS, NEIGHBOURS = 24, 48
+ROWS = 24
+"""Depths at which the stress is taken: the surface, 22 to mid-wall, and one just past it."""
+NEIGHBOURS = 48
+"""Surface nodes whose walls are compared with a node's own: about three rings around it."""
+HEAD_ON = 0.7
+"""The cosine of 45°. A path that meets a plane of symmetry more squarely goes on beyond it."""
 MOST_FACTOR = 3.0
 """Beneath a nearly unloaded node, the surface's tensor says little of the stress further down."""
 
@@ -99,16 +104,19 @@ def deep_layer(mesh: Mesh, peened: Surface, thickness: Floats, least: float) -> 
 
 
 def _mirrored_walls(mesh: Mesh, nodes: Ints, normals: Floats, cuts: Surface | None) -> Floats:
-    """The thickness at each node, doubled where the wall ends on a cut face."""
+    """The thickness at each node, doubled where the wall ends on a cut face or a ring's axis."""
     thickness = wall_thickness(mesh, nodes, normals)
-    if cuts is None:
-        return thickness
     ends = mesh.points[nodes] - thickness[:, None] * normals
+    mirrored = np.zeros(len(nodes), dtype=bool)
+    if mesh.expansion is not None and mesh.expansion.kind == "axisymmetric":
+        mirrored = (ends[:, 0] < 0.02 * thickness) & (normals[:, 0] > HEAD_ON)
+    if cuts is None:
+        return np.where(mirrored, 2, 1) * thickness
     free = np.unique(np.concatenate([faces.nodes.ravel() for faces in free_faces(mesh)]))
     outward = np.zeros_like(mesh.points)
     outward[cuts.nodes] = cuts.normals
     met = outward[free[KDTree(mesh.points[free]).query(ends)[1]]]
-    return np.where((met * normals).sum(axis=1) < -0.7, 2, 1) * thickness
+    return np.where(mirrored | ((met * normals).sum(axis=1) < -HEAD_ON), 2, 1) * thickness
 
 
 def _rim_directions(mesh: Mesh, surface: Surface) -> Floats:

@@ -1,12 +1,13 @@
 """The assessment of a whole part: every node's life, then the weakest link over all of them."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from jfatigue.core.display import number
 from jfatigue.core.errors import InputError
-from jfatigue.core.notices import warn
+from jfatigue.core.notices import gathering, ranked, warn
 from jfatigue.mechanics.loads.load import Load
 from jfatigue.mesh.mesh import Floats, Ints
 from jfatigue.mesh.solids import node_volumes
@@ -15,13 +16,14 @@ from jfatigue.part.hot_spots import hot_spots
 from jfatigue.part.lives import Nodes, Question, node_lives
 from jfatigue.part.model import Part
 from jfatigue.part.result import PartAssessment
-from jfatigue.part.warnings import cautions
+from jfatigue.part.warnings import part_warnings
 from jfatigue.prediction.posterior import Posterior, fitted
 from jfatigue.prediction.reliability import Reliability
 
 MAX_WORK = 1e9
 """Of a history: nodes that may crack × draws × cycles or increments, by the factors below."""
 WORK_OF_A_WALL, WORK_OF_A_RANDOM_LIMIT = 50, 14
+"""About how many lives a search through the wall, and an integral over the limit, evaluate."""
 
 
 class Size(NamedTuple):
@@ -37,7 +39,8 @@ def assess(posterior: Posterior, part: Part, question: Question, size: Size) -> 
 
     For each draw the part survives with probability Π R(node)^(its size / the coupon's).
     """
-    sizes, groups = _coupons_worth(part, size), part.groups(question.draws)
+    with gathering() as of_geometry:
+        sizes, groups = _coupons_worth(part, size), part.groups(question.draws)
     _check_work(question, groups)
     lives = node_lives(question, groups, len(part.mesh.points), sizes)
     independent = min([question.draws.size, *posterior.diagnostics["ess"].values()])
@@ -54,10 +57,9 @@ def assess(posterior: Posterior, part: Part, question: Question, size: Size) -> 
     cycles = float(f"{np.exp(question.log_cycles):.12g}")
     answers = (part.mesh, cycles, by_quantile, failure, error, reliability)
     bare = PartAssessment(*answers, (), part, fitted(posterior).draws, spots)
-    found = cautions(posterior, bare, question, lives, sizes)
-    for message in found:
-        warn(message)
-    return PartAssessment(*answers, tuple(found), part, fitted(posterior).draws, spots)
+    found = warn(*of_geometry, *part_warnings(posterior, bare, part, question, lives, sizes, spots))
+    # Those of the mesh were raised when it was read.
+    return replace(bare, warnings=ranked([*part.mesh.warnings, *found]))
 
 
 def spread_draws(posterior: Posterior, count: int) -> Draws:

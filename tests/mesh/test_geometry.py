@@ -12,6 +12,7 @@ from jfatigue.mesh.mesh import Mesh, node_mask
 from jfatigue.mesh.solids import node_volumes
 from jfatigue.mesh.subsurface import stress_below, wall_thickness
 from jfatigue.mesh.surface import nearest_surface_node, select_surface, surface_triangles
+from tests.conftest import silent_on, warns_of
 
 CUBE = (element("hexahedron").nodes + 1) / 2
 SIDES = [[0, 1, 2, 3], [4, 5, 6, 7], [0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 6], [3, 0, 4, 7]]
@@ -231,3 +232,52 @@ def test_folded_cells_and_unmerged_nodes_are_reported():
     pair = Mesh(points, [("hexahedron", [range(8), range(8, 16)])], linear(points), range(16), "Pa")
     with pytest.warns(FatigueWarning, match="8 surface nodes lie on top"):
         select_surface(pair)
+
+
+def test_a_mesh_from_arrays():
+    stress = [[200, 0, 0, 0, 0, 0]] * 8
+    sets = {"BASE": [11, 12, 13, 14], "TOP": CUBE[:, 2] > 0}
+    mesh = Mesh.from_arrays(
+        CUBE.tolist(),
+        stress,
+        unit="n/mm2",
+        cells={"hexahedron": range(8)},
+        node_ids=range(11, 19),
+        sets=sets,
+    )
+    assert (mesh.unit, mesh.stress.shape) == ("MPa", (1, 8, 6))
+    assert select_surface(mesh, "set:BASE or set:TOP").areas.sum() == pytest.approx(2)
+    assert Mesh.from_arrays(CUBE, stress, unit="ksi").node_ids.tolist() == list(range(8))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"cells": {"hexahedron": [range(1, 9)]}}, "do not exist"),
+        ({"cells": {"hexahedron": [np.arange(8) / 2]}}, "whole numbers"),
+        ({"cells": {"brick": [range(8)]}}, "no type of solid cell"),
+        ({"cells": {"quad": [range(4)]}}, "no type of solid cell"),
+        ({"cells": {"tetra": [range(8)]}}, "need 4 nodes"),
+        ({"cells": [range(8)]}, "as dicts"),
+        ({"stress": np.ones((8, 9))}, "shape"),
+        ({"stress": np.ones((8, 6), complex)}, "real numbers"),
+        ({"points": [[0, 0, 0], [1]]}, "rows of one length"),
+        ({"points": CUBE[:, :2]}, r"\(n, 3\)"),
+        ({"sets": {"A": [8]}}, "no node 8"),
+        ({"unit": "mm"}, "not a stress unit"),
+    ],
+)
+def test_bad_arrays_are_refused(change, message):
+    with pytest.raises(InputError, match=message):
+        Mesh.from_arrays(**{"points": CUBE, "stress": np.ones((8, 6)), "unit": "MPa"} | change)
+
+
+def test_folds_and_seams_have_their_codes():
+    twisted = {"hexahedron": [0, 1, 3, 2, 4, 5, 6, 7]}
+    with warns_of("folded-cells"):
+        node_volumes(Mesh.from_arrays(CUBE, linear(CUBE), unit="MPa", cells=twisted))
+    points, pair = np.vstack([CUBE, CUBE + [1, 0, 0]]), {"hexahedron": [range(8), range(8, 16)]}
+    with warns_of("coincident-nodes"):
+        select_surface(Mesh.from_arrays(points, linear(points), unit="MPa", cells=pair))
+    with silent_on("folded-cells", "coincident-nodes"):
+        select_surface(box()), node_volumes(box())

@@ -22,11 +22,10 @@ from jfatigue.part.lives import may_crack
 from jfatigue.part.loads import make_loading
 from jfatigue.part.quantiles import log_quantiles
 from jfatigue.prediction import validity
-from tests.conftest import ROOT
+from tests.conftest import ROOT, shared
 from tests.mesh.test_geometry import grid
 
-BEND, SHARED = ROOT / "data/bend", ROOT.parent / "shared/data/fe"
-needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="../shared/data/fe is absent")
+BEND = ROOT / "data/bend"
 pytestmark = pytest.mark.usefixtures("hasty_batches")
 
 TI64 = {"E": 16750, "nu": 0.33, "C_y": 70, "sigma_f": 27, "sigma_y": 95, "sigma_u": 137.5}
@@ -233,7 +232,7 @@ def test_a_plate_in_bending_peened_on_half_of_one_face():
     np.testing.assert_allclose(median[(z == 3.5) & (x <= 1)], through[50], rtol=1e-3)
     np.testing.assert_allclose(median[(z == 4) & (x > 1)], exact[61], rtol=1e-3)
     np.testing.assert_allclose(median[(z == 3.75) & (x > 1)], exact[62], rtol=1e-3)
-    assert any("worst node is not peened" in note for note in result.warnings)
+    assert "worst-node-unpeened" in [note.code for note in result.warnings]
 
     site = result.site(mesh.node_ids[(z == 4) & (x == 0.5)][1])
     assert np.stack([site.normal, site.peening.normal]) == pytest.approx(np.eye(3)[[2, 2]])
@@ -369,9 +368,8 @@ def reversed_load(mesh):
     return np.array([-80, 80]) * ksi / np.abs(mesh.stress).max()
 
 
-@needs_shared
 def test_the_frd_and_vtu_of_one_model_give_the_same_lives():
-    stem = SHARED / "Jan_Lukas_static_structural"
+    stem = shared("fe/Jan_Lukas_static_structural.frd")
     meshes = [jf.read_mesh(stem.with_suffix(suffix), unit="Pa") for suffix in (".frd", ".vtu")]
     load = reversed_load(meshes[0])
     frd, vtu = (jf.assess_part(PLAIN, mesh, load, 5e4, coupon_area=1) for mesh in meshes)
@@ -380,10 +378,9 @@ def test_the_frd_and_vtu_of_one_model_give_the_same_lives():
     assert frd.reliability.failure == pytest.approx(vtu.reliability.failure, rel=1e-4)
 
 
-@needs_shared
 def test_a_point_cloud_has_nodal_lives_only(tmp_path):
-    coordinates = SHARED / "node_coordinates.csv"
-    mesh = jf.read_mesh(SHARED / "stress_element_nodal.csv", unit="MPa", coordinates=coordinates)
+    coordinates = shared("fe/node_coordinates.csv")
+    mesh = jf.read_mesh(shared("fe/stress_element_nodal.csv"), unit="MPa", coordinates=coordinates)
     result = jf.assess_part(PLAIN, mesh, reversed_load(mesh), 5e4)
     site = result.site()
     assert site.normal is None

@@ -110,8 +110,12 @@ def read_mesh(
         section_thickness,
         sets,
     )
-    opened = [(path, open_results(path, mesh, coordinates, columns, where)) for path in files]
-    return reading.mesh(opened)
+    with gathering() as notices:
+        opened = [(path, open_results(path, mesh, coordinates, columns, where)) for path in files]
+        found = reading.attempt(opened)
+    if found is None or reading.questions:
+        raise InputError(" ".join(reading.questions))
+    return replace(found, warnings=warn(*notices))
 
 
 def open_results(
@@ -174,15 +178,6 @@ class Reading:
             isinstance(thickness, int | float | np.number) and 0 < thickness < np.inf
         ):
             raise InputError("--section-thickness (section_thickness=) must be above zero.")
-
-    def mesh(self, opened: list[tuple[Path, Results]]) -> Mesh:
-        """The mesh, or one error that asks every open question."""
-        with gathering() as notices:
-            mesh = self.attempt(opened)
-        if mesh is None or self.questions:
-            raise InputError(" ".join(self.questions))
-        warn(*notices)
-        return mesh
 
     def attempt(self, opened: list[tuple[Path, Results]]) -> Mesh | None:
         """The mesh as far as the options allow, with whatever is still open in `questions`."""

@@ -10,7 +10,8 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm
 
 from jfatigue.mesh.mesh import Floats
-from jfatigue.mesh.surface import select_surface, surface_triangles, unit_vectors
+from jfatigue.mesh.solids import free_faces
+from jfatigue.mesh.surface import surface_of, surface_triangles, unit_vectors
 from jfatigue.part.result import PartAssessment
 from jfatigue.report.figures import style
 
@@ -57,7 +58,9 @@ def _draw(result: PartAssessment, ax: Any) -> ScalarMappable:
     rgb[np.isinf(life)] = mpl.colors.to_rgb(ENDLESS_COLOUR)
     seen = result.mesh.points @ _view(result).T
     if result._part.is_solid:
-        ax.add_collection(_faces(seen, surface_triangles(select_surface(result.mesh)), rgb))
+        # The cut faces of a 2D model are what there is to see of it.
+        every = [np.ones(len(faces.nodes), bool) for faces in free_faces(result.mesh)]
+        ax.add_collection(_faces(seen, surface_triangles(surface_of(result.mesh, every)), rgb))
     else:
         order = np.argsort(-life)
         size = np.clip(20_000 / len(life), 1, 40)
@@ -86,7 +89,9 @@ def _faces(seen: Floats, triangles: np.ndarray, rgb: Floats) -> PolyCollection:
 
 def _view(result: PartAssessment) -> Floats:
     """Rows: right, up and towards the viewer, who looks obliquely at the worst node."""
-    points = result.mesh.points
+    points, expansion = result.mesh.points, result.mesh.expansion
+    if expansion is not None and expansion.kind != "shell":
+        return np.eye(3)
     facing = np.eye(3)[np.ptp(points, axis=0).argmin()]
     if len(result._spots) and result._part.is_solid:
         surface = result._part.surface

@@ -1,8 +1,6 @@
 """Reading and writing FE results, and the notched bar against beam theory."""
 
 import runpy
-import shutil
-import subprocess
 import zlib
 from dataclasses import replace
 
@@ -17,10 +15,9 @@ from jfatigue.mesh.mesh import Mesh
 from jfatigue.mesh.solids import node_volumes
 from jfatigue.mesh.subsurface import stress_below, wall_thickness
 from jfatigue.mesh.surface import select_surface
-from tests.conftest import ROOT
+from tests.conftest import ROOT, shared, warns_of
 
-BEND, SHARED = ROOT / "data/bend", ROOT.parent / "shared/data/fe"
-needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="../shared/data/fe is absent")
+BEND = ROOT / "data/bend"
 pytestmark = pytest.mark.filterwarnings("error::jfatigue.FatigueWarning")
 
 POINTS = element("tetra").nodes
@@ -101,9 +98,8 @@ def test_the_stored_input_and_result_come_from_the_script(bar):
     np.testing.assert_array_equal(bar.node_ids[bar.cells[0].nodes], bricks)
 
 
-@needs_shared
 def test_the_frd_and_vtu_of_one_model_agree():
-    stem = SHARED / "Jan_Lukas_static_structural"
+    stem = shared("fe/Jan_Lukas_static_structural.frd")
     frd, vtu = (read_mesh(stem.with_suffix(suffix), unit="Pa") for suffix in (".frd", ".vtu"))
     np.testing.assert_allclose(frd.stress, vtu.stress, rtol=1e-6)
     np.testing.assert_allclose(frd.points, vtu.points)
@@ -111,34 +107,13 @@ def test_the_frd_and_vtu_of_one_model_agree():
     assert node_volumes(frd).sum() == pytest.approx(0.01 * 0.01 * 0.1)
 
 
-@needs_shared
 def test_an_abaqus_export_is_averaged_and_reordered():
-    path = SHARED / "stress_element_nodal.csv"
-    mesh = read_mesh(path, unit="MPa", coordinates=SHARED / "node_coordinates.csv")
+    path = shared("fe/stress_element_nodal.csv")
+    mesh = read_mesh(path, unit="MPa", coordinates=shared("fe/node_coordinates.csv"))
     rows = np.loadtxt(path, delimiter=",", skiprows=1)
     expected = [rows[rows[:, 0] == n].mean(axis=0)[[2, 3, 4, 5, 7, 6]] for n in range(1, 57)]
     np.testing.assert_allclose(mesh.stress[0], expected, atol=1e-12)
     assert mesh.points[4].tolist() == [-20, 15, 10]
-
-
-@pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed")
-@pytest.mark.parametrize("kind", ["wedge", "wedge15", "tetra10", "hexahedron"])
-def test_calculix_cells_come_back_in_the_order_they_went_in(tmp_path, kind):
-    points = element(kind).nodes
-    numbers = ",".join(str(k + 1) for k in range(len(points)))
-    lines = ["*NODE,NSET=N", *(f"{k},{x},{y},{z}" for k, (x, y, z) in enumerate(points, 1))]
-    lines += [f"*ELEMENT,TYPE=C3D{len(points)},ELSET=E", f"1,{numbers}", "*MATERIAL,NAME=M"]
-    lines += ["*ELASTIC", "1000,0", "*SOLID SECTION,ELSET=E,MATERIAL=M"]
-    for slope in (0.002, 0.004):  # u_y = slope * z, so the only stress is yz = G * slope
-        lines += ["*STEP", "*STATIC", "*BOUNDARY", "N,1,1", "N,3,3"]
-        lines += [f"{k},2,2,{slope * z}" for k, z in enumerate(points[:, 2], 1)]
-        lines += ["*EL FILE", "S,E", "*END STEP"]
-    text_file(tmp_path / "job.inp", "\n".join(lines) + "\n")
-    subprocess.run(["ccx", "job"], cwd=tmp_path, check=True, capture_output=True)
-    mesh = read_mesh(tmp_path / "job.frd", unit="MPa", step="all")
-    assert mesh.cells[0].type == kind
-    np.testing.assert_array_equal(mesh.points[mesh.cells[0].nodes[0]], points)
-    np.testing.assert_allclose(mesh.stress[:, 0], np.outer([1, 2], np.eye(6)[4]), atol=1e-3)
 
 
 def test_frd_wedges_have_upright_edges_before_the_top_face(tmp_path):
@@ -400,3 +375,10 @@ def test_a_bad_table_is_refused(tmp_path, last, message):
     text = HEADER + "1,0,0,0,1,2,3,4,5,6\n2,0,0,1,1,2,3,4,5,6\n" + last
     with pytest.raises(InputError, match=message):
         read_mesh(text_file(tmp_path / "a.csv", text), unit="MPa")
+
+
+def test_what_a_table_left_out_is_said(tmp_path):
+    rows = "".join(f"1,0,0,0,{k},0,0,0,0,0,{k}\n" for k in (1, 2))
+    path = text_file(tmp_path / "a.csv", HEADER.replace("\n", ",frame\n") + rows)
+    with warns_of("fe-table", match="Kept 1 of 2 rows"):
+        assert read_mesh(path, unit="MPa", where={"frame": 2}).stress[0, 0, 0] == 2

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from jfatigue.core.errors import InputError
-from jfatigue.core.notices import Cause, Notice, reworded, warn
+from jfatigue.core.notices import Cause, warn
 from jfatigue.core.units import length_unit
 from jfatigue.files.fe.components import group_by_quantity
 from jfatigue.files.fe.deck import Deck
@@ -73,8 +73,7 @@ def read_tabular(
 def _read(path: Path, where: Mapping[Any, object] | None) -> Table:
     table = read_table(path, where=where)
     for note in table.notes:
-        text = f"{path}: {note}"
-        warn(reworded(note, text) if isinstance(note, Notice) else FE_TABLE(text))
+        warn(FE_TABLE(f"{path}: {note}"))
     return table
 
 
@@ -119,12 +118,15 @@ def _check_repeats(table: Table, numbers: Ints, columns: Columns) -> None:
 
 def _points(table: Table, numbers: Ints, columns: Columns) -> tuple[Floats, str | None]:
     axes = [column for axis in "xyz" if (column := _find(table, axis, columns))]
-    if len(axes) < 3:
+    # A plane model's table may have no z.
+    flat = len(axes) == 2 and not _find(table, "z", columns) and not _has_full_tensor(table)
+    if len(axes) < 3 and not flat:
         table.refuse(
             "x, y and z are not all among the columns. Name a file of nodes and their coordinates "
             f"with --coordinates (coordinates=), or give {column_option('x')} and the like."
         )
     points = np.column_stack([table.numbers(column) for column in axes])
+    points = np.pad(points, [(0, 0), (0, 3 - len(axes))])
     _, first, owner = np.unique(numbers, return_index=True, return_inverse=True)
     if (moved := np.flatnonzero((points != points[first[owner]]).any(axis=1))).size:
         table.refuse_row(
@@ -135,6 +137,10 @@ def _points(table: Table, numbers: Ints, columns: Columns) -> tuple[Floats, str 
         with suppress(InputError):
             units.add(length_unit(text))
     return points, _one_unit(table, units)
+
+
+def _has_full_tensor(table: Table) -> bool:
+    return any(len(names) >= 6 for names in group_by_quantity(map(_bare, table.columns)).values())
 
 
 def _one_unit(table: Table, units: set[str]) -> str | None:

@@ -122,7 +122,8 @@ class _File:
                     continue
                 shape = self._dimensions(self._item(attribute))[1:]
                 full = attribute.get("AttributeType", attribute.get("Type")) == "Tensor"
-                load: Any = nodal.get(name) or partial(self._cell_values, attribute, blocks)
+                load: Any = partial(self._cell_values, attribute, blocks)
+                load = nodal.get(name, load)
                 found = Field(grid, load, shape, TENSOR if full and shape == (9,) else ())
                 if name in arrays[centres[name]] and tensors({name: found}):
                     self.refuse(f"several fields named {name!r} at one time")
