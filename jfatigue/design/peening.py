@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -161,11 +162,12 @@ def design_peening(
     goal = np.inf if reliability is None else float(ndtri(probability(reliability, "reliability")))
     depths = _depth_range(depth)
     like = like or Peening(0.0)
+    require(isinstance(like, Peening), "like must be a Peening, such as Peening(0, shape='hook').")
     require(like.table is None, "A measured peening has no strain to design.")
 
     def peening(strain: Values, depth: Values) -> Peening:
-        depth = depth if depths else None
-        return Peening(strain, depth, shape=like.shape, normal=like.normal, sides=like.sides)
+        sizes = real(strain, "strain"), real(depth, "depth") if depths else None
+        return eqx.tree_at(lambda p: (p.strain, p.depth), like, sizes, is_leaf=lambda x: x is None)
 
     deepest = peening(0.0, depths[-1] if depths else None)
     fit = fitted(posterior)

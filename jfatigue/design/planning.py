@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import equinox as eqx
 import numpy as np
 from scipy.special import ndtr, ndtri_exp
 
@@ -22,7 +23,7 @@ from jfatigue.mechanics.life import batch_shape
 from jfatigue.mechanics.loads.load import Load
 from jfatigue.mechanics.loads.summary import summarise
 from jfatigue.mechanics.surface.peening import Peening
-from jfatigue.models.treatments import Treatment, is_untreated
+from jfatigue.models.treatments import Treatment
 from jfatigue.prediction.fitted import Fitted
 from jfatigue.prediction.posterior import Posterior, fitted, levels_of
 from jfatigue.prediction.predictive import LOG_FACTOR_RANGE, Predictive
@@ -200,7 +201,7 @@ def plan_tests(
         not batch_shape({}, asked, None if isinstance(peening, str) else peening),
         "Give one load and one peening here, not a batch.",
     )
-    kinds = list(itertools.product(_ratios(ratios, R, load, peening), _surfaces(known, peening)))
+    kinds = list(itertools.product(_ratios(ratios, R, load, peening), _surfaces(peening)))
     # The work grows as draws times kinds of test, so many kinds get half the draws.
     known = known._replace(draws=known.draws.thinned(MAX_DRAWS // (1 + (len(kinds) > 2))))
     predictive = known.predictive(asked, peening, confidence, variability)
@@ -323,13 +324,18 @@ def _ratios(
     return list(dict.fromkeys([*own, *OTHER_RATIOS]))
 
 
-def _surfaces(known: Fitted, peening: Treatment) -> list[Treatment]:
+def _surfaces(peening: Treatment) -> list[Treatment]:
     """Unpeened coupons, and ones with the surface of the question if they can be modelled."""
     if isinstance(peening, str):
-        return [peening] if is_untreated(peening, known.draws.model.fixed) else [None, peening]
+        return [peening, None]
     if peening is None or peening.table is not None or not np.any(peening.strain):
         return [None]
-    return [None, Peening(peening.strain)]
+    # A coupon is loaded along x, and only its surface is modelled.
+    changes = (None, np.array([0.0, 0.0, 1.0]))
+    return [
+        None,
+        eqx.tree_at(lambda p: (p.depth, p.normal), peening, changes, is_leaf=lambda x: x is None),
+    ]
 
 
 def _row(

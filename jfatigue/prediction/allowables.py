@@ -63,12 +63,6 @@ def why_no_curve(tested: Tested) -> str | None:
     return None
 
 
-def allowables(posterior: Any, levels: Sequence[Basis]) -> list[dict[str, Any]]:
-    """The rows of `Posterior.allowables` at these levels."""
-    table = posterior.allowables(*levels[0][1:])
-    return table[table["basis"].isin([basis.name for basis in levels])].to_dict("records")
-
-
 def allowable_rows(
     fit: Fitted, levels: Sequence[Basis], cycles: Vector | None, variability: Variability | None
 ) -> Iterator[dict[str, Any]]:
