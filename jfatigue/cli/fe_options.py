@@ -25,6 +25,7 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "coordinates": (Path, "FILE", "A table of node, x, y, z."),
     "column": (list[str], "ROLE=NAME", "A table's column for node, element, x to z or xx to zx."),
     "where": (list[str], "COLUMN=VALUE", "Keep a table's rows with this value."),
+    "table": (list[str], "KEY=VALUE", "A table's sheet, rows, decimal or encoding. Repeatable."),
 }
 
 
@@ -35,6 +36,9 @@ def _arguments(given: dict[str, Any]) -> dict[str, Any]:
         given["columns"] = column_roles(given.pop("column"))
     if "where" in given:
         given["where"] = grouped("where", "COLUMN=VALUE", given["where"])
+    if "table" in given:
+        settings = grouped("table", "KEY=VALUE", given["table"])
+        given["table"] = {key: values[-1] for key, values in settings.items()}
     return given
 
 

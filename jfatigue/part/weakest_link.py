@@ -40,7 +40,7 @@ def assess(posterior: Posterior, part: Part, question: Question, size: Size) -> 
     For each draw the part survives with probability Π R(node)^(its size / the coupon's).
     """
     with gathering() as of_geometry:
-        sizes, groups = _coupons_worth(part, size), part.groups(question.draws)
+        sizes, groups = _relative_sizes(part, size), part.groups(question.draws)
     _check_work(question, groups)
     lives = node_lives(question, groups, len(part.mesh.points), sizes)
     independent = min([question.draws.size, *posterior.diagnostics["ess"].values()])
@@ -76,8 +76,8 @@ def spread_draws(posterior: Posterior, count: int) -> Draws:
     return draws.take(order[((np.arange(count) + 0.5) * draws.size / count).astype(int)])
 
 
-def _coupons_worth(part: Part, size: Size) -> Floats | None:
-    """How many coupons each node stands for."""
+def _relative_sizes(part: Part, size: Size) -> Floats | None:
+    """Each node's area or volume in the whole part, over the coupon's."""
     if size.volume is not None:
         return node_volumes(part.mesh) * size.copies / size.volume
     if size.area is None:

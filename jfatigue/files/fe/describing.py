@@ -27,7 +27,8 @@ def describe(path: PathLike, **options: Any) -> str:
     """
     file = existing(path)
     sources = {
-        name: options.pop(name, None) for name in ("mesh", "coordinates", "columns", "where")
+        name: options.pop(name, None)
+        for name in ("mesh", "coordinates", "columns", "where", "table")
     }
     choices = Choices(*(options.pop(name, None) for name in Choices._fields))
     reading, results = Reading(choices, **options), open_results(file, **sources)

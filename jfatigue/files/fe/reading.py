@@ -63,6 +63,7 @@ def read_mesh(
     coordinates: PathLike | None = None,
     columns: Columns | None = None,
     where: Mapping[Any, object] | None = None,
+    table: Mapping[str, Any] | None = None,
 ) -> Mesh:
     """Read a finite-element mesh with the stress of one or more unit load cases.
 
@@ -89,6 +90,7 @@ def read_mesh(
         coordinates: For a table without x, y and z, a second table that has them by node.
         columns: For a table, the column of any of node, element, x, y, z and xx to zx.
         where: For a table, keep the rows that have these values.
+        table: For a table, any of its "sheet", "rows", "decimal" mark and "encoding".
 
     Returns:
         The mesh. Its load cases run by file, then step, then increment or mode, then field.
@@ -111,7 +113,8 @@ def read_mesh(
         sets,
     )
     with gathering() as notices:
-        opened = [(path, open_results(path, mesh, coordinates, columns, where)) for path in files]
+        sources = (mesh, coordinates, columns, where, table)
+        opened = [(path, open_results(path, *sources)) for path in files]
         found = reading.attempt(opened)
     if found is None or reading.questions:
         raise InputError(" ".join(reading.questions))
@@ -124,6 +127,7 @@ def open_results(
     coordinates: PathLike | None = None,
     columns: Columns | None = None,
     where: Mapping[Any, object] | None = None,
+    table: Mapping[str, Any] | None = None,
 ) -> Results:
     """A file's steps, by the reader of its format."""
     suffix = path.suffix.lower()
@@ -132,10 +136,10 @@ def open_results(
         unknown = ("in no FE format that is read", f"Export it as .vtu, or as {suffixes.BY_TABLE}.")
         what, remedy = suffixes.REFUSED.get(suffix, unknown)
         raise InputError(f"{path} is {what}. {remedy}")
-    if name != "table" and (coordinates is not None or columns or where):
+    if name != "table" and (coordinates is not None or columns or where or table):
         raise InputError(
-            f"{path} is not a table. Leave out --coordinates (coordinates=), --column (columns=) "
-            "and --where (where=)."
+            f"{path} is not a table. Leave out --coordinates (coordinates=), --column (columns=), "
+            "--where (where=) and --table (table=)."
         )
     if mesh is not None and (name not in ("table", "abaqus") or coordinates is not None):
         raise InputError(
@@ -146,7 +150,7 @@ def open_results(
     with parsing(path):
         if name == "table":
             nodes = None if coordinates is None else existing(coordinates)
-            return read_tabular(path, nodes, deck, columns or {}, where)
+            return read_tabular(path, nodes, deck, columns or {}, where, table or {})
         return read_report(path, deck) if name == "abaqus" else _READERS[name](path)
 
 

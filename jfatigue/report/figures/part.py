@@ -17,7 +17,7 @@ from jfatigue.report.figures import style
 
 DECADES = 3
 """Of life above the shortest, over which the colours run."""
-ENDLESS_COLOUR = "#D0D0D0"
+INFINITE_LIFE_COLOUR = "#D0D0D0"
 CLOSE_UP = 0.09
 """Half the width of the close-up, over the part's diagonal."""
 
@@ -55,7 +55,7 @@ def _draw(result: PartAssessment, ax: Any) -> ScalarMappable:
     longest = np.clip(life.max(), 2 * shortest, 10**DECADES * shortest)
     colours = ScalarMappable(LogNorm(shortest, longest), mpl.colormaps["plasma"])
     rgb = colours.to_rgba(np.minimum(life, longest))[:, :3]
-    rgb[np.isinf(life)] = mpl.colors.to_rgb(ENDLESS_COLOUR)
+    rgb[np.isinf(life)] = mpl.colors.to_rgb(INFINITE_LIFE_COLOUR)
     seen = result.mesh.points @ _view(result).T
     if result._part.is_solid:
         # The cut faces of a 2D model are what there is to see of it.

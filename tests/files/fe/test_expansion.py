@@ -224,3 +224,18 @@ def test_a_doubtful_idealisation_is_refused(tmp_path, options, message):
     arrays = {"S": linear(flat.points) * IN_PLANE, "T": linear(flat.points)}
     with pytest.raises(jf.InputError, match=message):
         read(tmp_path, flat, arrays, **options)
+
+
+@pytest.mark.parametrize(
+    ("name", "size"), [("CPS4R", (52, 24)), ("CPE4", (36, 24)), ("CAX4R", (48 * np.pi, 32 * np.pi))]
+)
+def test_an_input_file_states_what_its_plane_elements_are(tmp_path, name, size):
+    flat = plate("quad")
+    deck = deck_text(flat, [name]) + "*Solid Section, elset=E, material=M\n3.,\n"
+    rows = ("PART-1-1", element_rows(flat), np.tile([1.0, 2, 3, 4], (16, 1)))
+    path, deck = written(tmp_path / "a.rpt", report_text([rows])), written(tmp_path / "a.inp", deck)
+    mesh = read_mesh(path, unit="MPa", mesh=deck)
+    assert size_of(mesh) == pytest.approx(size, rel=2e-4)
+    np.testing.assert_allclose(mesh.stress[0, mesh.node_ids == 9], [[1, 2, 3, 4, 0, 0]])
+    with pytest.raises(jf.InputError, match="but --elements"):
+        read_mesh(path, unit="MPa", mesh=deck, elements="shell")

@@ -17,6 +17,7 @@ import jfatigue as jf
 from jfatigue.files.fe import describe, is_fe_result, read_mesh, results, suffixes, write_vtu
 from jfatigue.files.fe.formats.vtu import VTK_TYPES
 from jfatigue.mesh.elements import SOLIDS, element
+from jfatigue.mesh.surface import select_surface
 from tests.conftest import shared, silent_on, warns_of
 from tests.files.fe.patch import (
     FAULTS,
@@ -174,7 +175,7 @@ def test_a_pvd_lists_its_steps_by_time(tmp_path):
     with pytest.raises(jf.InputError, match="--step"):
         read(path)
     with pytest.raises(jf.InputError, match="several pieces"):
-        read(written(path, text.format(2 * entries)), step=1)
+        read(written(path, text.format(entries.replace('part="0"', 'part="1"', 1))), step=1)
 
 
 def test_written_cells_have_positive_volume_in_vtk(tmp_path):
@@ -470,3 +471,13 @@ def test_every_format_has_the_size_limits(monkeypatch, path):
     monkeypatch.setattr(results, "MAX_BYTES", 1000)
     with pytest.raises(jf.InputError, match="larger than"):
         read(path)
+
+
+def test_a_skin_in_a_ply_file(tmp_path):
+    mesh = boxes(["hexahedron"])
+    columns = {f"stress_{c}": mesh.stress[0, :, k] for k, c in enumerate(ORDER.split(","))}
+    faces = select_surface(mesh).faces[0].nodes.astype(np.int32)
+    meshio.Mesh(mesh.points, [("quad", faces)], point_data=columns).write(tmp_path / "a.ply")
+    found = read(tmp_path / "a.ply", elements="surface")
+    np.testing.assert_array_equal(found.stress[0], linear(found.points))
+    np.testing.assert_array_equal(found.cells[0].nodes, faces)

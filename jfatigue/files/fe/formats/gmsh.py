@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jfatigue.core.errors import InputError
+from jfatigue.files.fe.cases import candidates
 from jfatigue.files.fe.components import TENSOR
 from jfatigue.files.fe.formats.containers import numbers_in
 from jfatigue.files.fe.results import (
@@ -140,7 +141,9 @@ def read_msh(path: Path) -> Results:
             steps.setdefault(step, {}).setdefault(name, []).append(view)
             times[step] = f"time {time:g}"
     listing = partial(_fields, path, grid, blocks, binary)
-    frames = [Frame(partial(listing, steps[step]), times[step]) for step in sorted(steps)]
+    # A view of another quantity may have steps at which there is no stress.
+    wanted = [step for step in sorted(steps) if candidates(listing(steps[step]))] or sorted(steps)
+    frames = [Frame(partial(listing, steps[step]), times[step]) for step in wanted]
     return series(frames, last_by_default=True)
 
 

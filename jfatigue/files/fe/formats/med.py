@@ -130,7 +130,8 @@ def _values(
                     raise InputError(
                         f"{path}: {key.split('/')[2]} is given at Gauss points or in layers, which "
                         "miss the surface. In Code_Aster, compute CALC_CHAMP with "
-                        "CONTRAINTE='SIGM_ELNO', and choose that with --field (field=)."
+                        "CONTRAINTE='SIGM_ELNO', and choose that with --field (field=). For a "
+                        "shell, extract each face with POST_CHAMP and EXTR_COQUE."
                     )
                 parts.append((CellBlock(kind, nodes[rows]), table[:, 0] if constant else table))
         return on_cells(parts, constant)

@@ -1,8 +1,8 @@
 """Nodal or element-nodal stress in a table with named columns."""
 
 import re
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from jfatigue.core.errors import InputError
-from jfatigue.core.notices import Cause, warn
+from jfatigue.core.notices import Cause, gathering, reworded, warn
 from jfatigue.core.units import length_unit
 from jfatigue.files.fe.components import group_by_quantity
 from jfatigue.files.fe.deck import Deck
@@ -26,6 +26,9 @@ Columns = Mapping[str, str | int]
 
 FE_TABLE = Cause("fe-table", "note", "Says how a table of FE stress was taken.")
 
+LAYOUT = ("sheet", "rows", "decimal", "encoding")
+# Such as: --sheet, or --rows (rows=), or --decimal "," (decimal=",").
+_LAYOUT_OPTION = re.compile(rf"--({'|'.join(LAYOUT)})\b(?:(?: ([^\s(]+))? \(\1=([^)]*)\))?")
 _ROLES = {
     "node": r"nodes?(id|label|number|no)?|nid",
     "element": r"(element|elem)(id|label|number|no)?|eid",
@@ -42,14 +45,45 @@ def read_tabular(
     deck: Deck | None,
     columns: Columns,
     where: Mapping[Any, object] | None,
+    layout: Mapping[str, Any],
 ) -> Results:
     """A row for each node, or for each node of each element. Only a `deck` gives it cells."""
+    if not isinstance(layout, Mapping) or not set(layout) <= set(LAYOUT):
+        raise InputError(f"--table (table=) takes values for {', '.join(LAYOUT)}.")
+    with _own_remedies():
+        return _results(path, coordinates, deck, columns, {"where": where, **layout})
+
+
+@contextmanager
+def _own_remedies() -> Iterator[None]:
+    """Make a table's messages name --table. On `jfatigue part`, --sheet is the history's."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(_with_table_option(str(error))) from None
+
+
+def _with_table_option(text: str) -> str:
+    def renamed(match: re.Match[str]) -> str:
+        name, value = match[1], match[2] or "..."
+        return f'--table {name}={value} (table={{"{name}": {match[3] or "..."}}})'
+
+    return _LAYOUT_OPTION.sub(renamed, text)
+
+
+def _results(
+    path: Path,
+    coordinates: Path | None,
+    deck: Deck | None,
+    columns: Columns,
+    options: dict[str, Any],
+) -> Results:
     if unknown := [role for role in columns if role not in (*_ROLES, *COMPONENTS)]:
         raise InputError(
             f"{unknown[0]!r} is no role for --column (columns=). Use one of "
             f"{', '.join([*_ROLES, *COMPONENTS])}."
         )
-    table = _read(path, where)
+    table = _read(path, **options)
     unnumbered = coordinates is None and deck is None and not _find(table, "node", columns)
     numbers = np.arange(len(table.rows)) if unnumbered else _node_numbers(table, columns)
     _check_repeats(table, numbers, columns)
@@ -59,7 +93,8 @@ def read_tabular(
             table.refuse(f"{deck.path} has several instances. Give a field output report (.rpt).")
         grid = deck_grid(deck, node_ids, None, None)[0]
     else:
-        source = table if coordinates is None else _read(coordinates, None)
+        shared = {name: options[name] for name in ("decimal", "encoding") if name in options}
+        source = table if coordinates is None else _read(coordinates, **shared)
         known = numbers if coordinates is None else _node_numbers(source, columns)
         points, unit = _points(source, known, columns)
         if unused := len(np.setdiff1d(known, node_ids)):
@@ -70,10 +105,11 @@ def read_tabular(
     return one_step(_fields(table, grid, numbers, columns))
 
 
-def _read(path: Path, where: Mapping[Any, object] | None) -> Table:
-    table = read_table(path, where=where)
-    for note in table.notes:
-        warn(FE_TABLE(f"{path}: {note}"))
+def _read(path: Path, **options: Any) -> Table:
+    with gathering() as notices:
+        table = read_table(path, **options)
+    notices += [FE_TABLE(f"{path}: {note}") for note in table.notes]
+    warn(*(reworded(notice, _with_table_option(notice)) for notice in notices))
     return table
 
 
@@ -175,8 +211,7 @@ def _fields(table: Table, grid: Grid, numbers: Ints, columns: Columns) -> dict[s
 
 
 def _values(table: Table, chosen: list[Column], grid: Grid, numbers: Ints) -> CellValues:
-    values, used = (
-        np.column_stack([table.numbers(c) for c in chosen]),
-        np.isin(numbers, grid.node_ids),
-    )
+    with _own_remedies():
+        values = np.column_stack([table.numbers(column) for column in chosen])
+    used = np.isin(numbers, grid.node_ids)
     return CellValues(np.searchsorted(grid.node_ids, numbers[used]), values[used])

@@ -9,6 +9,7 @@ import lzma
 import zlib
 from collections.abc import Callable, Mapping
 from functools import partial
+from operator import itemgetter
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -56,14 +57,20 @@ def read_vtu(path: Path) -> Results:
 
 
 def read_pvd(path: Path) -> Results:
-    """Each time of a ParaView collection as a step, from the earliest."""
-    files: dict[float, list[str]] = {}
-    for entry in parse_xml(path, path.read_bytes()).iterfind("Collection/DataSet"):
-        files.setdefault(float(entry.get("timestep") or 0), []).append(entry.attrib["file"])
-    if any(len(names) > 1 for names in files.values()):
+    """Each file of a ParaView collection as a step, from the earliest.
+
+    Two files may have one time, as two modes may have one frequency.
+    """
+    entries = parse_xml(path, path.read_bytes()).findall("Collection/DataSet")
+    if len({(entry.get("group", ""), entry.get("part", "0")) for entry in entries}) > 1:
         raise _in_pieces(path)
-    listed = [(time, path.parent / files[time][0]) for time in sorted(files)]
-    return series([Frame(partial(_listed, path, file), f"time {time:g}") for time, file in listed])
+    listed = [(float(entry.get("timestep") or 0), entry.attrib["file"]) for entry in entries]
+    return series(
+        [
+            Frame(partial(_listed, path, path.parent / name), f"time {time:g}, {name}")
+            for time, name in sorted(listed, key=itemgetter(0))
+        ]
+    )
 
 
 def _listed(path: Path, file: Path) -> Mapping[str, Field]:
