@@ -13,7 +13,8 @@ import public_data
 from machine import describe
 
 import jfatigue as jf
-from jfatigue.calibration.fit import MODELS, assign_folds
+from jfatigue.calibration.compare import assign_folds
+from jfatigue.calibration.fit import MODELS
 
 FOLDS = 5
 LEVELS = np.array([0.1, 0.5, 0.9])

@@ -5,7 +5,7 @@ from .calibration.best_fit import BestFit as BestFit
 from .calibration.best_fit import least_squares as least_squares
 from .calibration.best_fit import maximum_likelihood as maximum_likelihood
 from .calibration.calibrate import calibrate as calibrate
-from .calibration.fit import compare as compare
+from .calibration.compare import compare as compare
 from .calibration.fit import fit as fit
 from .core.errors import FatigueWarning as FatigueWarning
 from .core.errors import InputError as InputError

@@ -80,6 +80,7 @@ def codes_raised():
         yield found
     for warning in (each.message for each in caught if each.category is jf.FatigueWarning):
         found[warning.code] = f"{found.get(warning.code, '')} {warning}".strip()
+        warnings.warn(warning, stacklevel=1)  # so that an enclosing block sees it too
 
 
 @contextmanager

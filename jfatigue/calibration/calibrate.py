@@ -12,11 +12,12 @@ from jfatigue.core import progress
 from jfatigue.core.errors import InputError
 from jfatigue.core.notices import Cause, Notice, warn
 from jfatigue.core.numerics import require
+from jfatigue.core.runout_flags import inverted_flag_warnings
 from jfatigue.inference import diagnostics
 from jfatigue.inference.coupons import Coupons, check_coupons
 from jfatigue.inference.default_priors import scatter_prior
 from jfatigue.inference.likelihood import arrange
-from jfatigue.inference.samplers.reparameterisation import Charted
+from jfatigue.inference.samplers.reparameterisation import Reparameterised
 from jfatigue.inference.samplers.smc import exchange, resample, tempered_smc
 from jfatigue.inference.target import Prior, Target, bounds, split_priors
 from jfatigue.mechanics.checks import coupon_warnings
@@ -27,7 +28,7 @@ from jfatigue.models.model import LifeModel
 from jfatigue.models.population import has_random_limit
 from jfatigue.models.scatter import check_family
 from jfatigue.models.surrogate.surrogate import Surrogate
-from jfatigue.models.treatments import strain_name
+from jfatigue.models.treatments import treatment_names
 from jfatigue.prediction.curves import share_below
 from jfatigue.prediction.emulation import emulated_coupons
 from jfatigue.prediction.posterior import Posterior
@@ -128,7 +129,7 @@ def calibrate(
 
 def check_parameters(model: LifeModel, priors: Mapping[str, Any], coupons: Coupons) -> None:
     """Refuse names that mean nothing, and fixed values that are not physical."""
-    others = {"scatter", "limit_scatter", *map(strain_name, coupons.treatment)}
+    others = {"scatter", "limit_scatter", *treatment_names(coupons.treatment)}
     model.check_names(set(priors) - others)
     if has_random_limit(priors) and model.limit_name is None:
         raise InputError("This model has no fatigue limit to scatter: see Model(limit=...).")
@@ -180,7 +181,10 @@ def sample_posterior(
     unknown = diagnostics.unidentified(prior.names, samples, before, coupons, model)
     found += diagnostics.convergence_warnings(measured)
     found += diagnostics.prior_warnings(prior.distributions, samples, before, model)
-    found += diagnostics.data_warnings(coupons, unknown, random_limit, model)
+    # A parameter for loads of another kind is named when such a load is asked about.
+    named = [x for x in unknown if x not in prior.passive or x in model.mean_stress_names]
+    found += diagnostics.data_warnings(coupons, named, random_limit, model)
+    found += inverted_flag_warnings(coupons.cycles, coupons.runout)
     found += diagnostics.misfit_warnings(coupons, share_below(draws.thinned(256), used))
     if model.has_material:
         found += coupon_warnings(draws.median_material(), coupons._summary.peak)
@@ -222,14 +226,14 @@ def _by_smc(
     target: Target, rng: np.random.Generator, shape: tuple[int, int], advance: Any
 ) -> Sampled:
     chains, kept = shape
-    n = max(kept, PARTICLES_A_PARAMETER * len(target.prior.names))
-    moved = Charted(target)
+    moved = Reparameterised(target)
+    n = max(kept, PARTICLES_A_PARAMETER * int(moved.active.sum()))
     runs = [
         tempered_smc(moved.evaluate, moved.sample, rng, n, lambda x: advance(x / chains))
         for _ in range(chains)
     ]
     for _ in range(EXCHANGES * (chains > 1)):
-        u = np.stack([moved.back(run.particles.u) for run in runs])
+        u = np.stack([moved.inverse(run.particles.u) for run in runs])
         found = diagnostics.convergence(
             dict(zip(target.prior.names, np.moveaxis(u, -1, 0), strict=True))
         )
@@ -246,7 +250,7 @@ def _by_smc(
         "undefined_prior": float(np.mean([run.undefined for run in runs])),
     }
     log_evidence = float(logsumexp(evidences) - np.log(chains))
-    u = np.stack([moved.back(run.particles.u[np.arange(kept) * n // kept]) for run in runs])
+    u = np.stack([moved.inverse(run.particles.u[np.arange(kept) * n // kept], rng) for run in runs])
     return Sampled(u, log_evidence, counts)
 
 
@@ -255,10 +259,10 @@ def _by_nuts(
 ) -> Sampled:
     from jfatigue.inference.samplers.nuts import nuts
 
-    moved = Charted(target)
+    moved = Reparameterised(target)
     pilot = tempered_smc(moved.evaluate, moved.sample, rng, PILOT, lambda x: advance(x / 5))
     u, diverged = nuts(
-        target, moved.back(pilot.particles.u), rng, shape, lambda x: advance(0.8 * x)
+        target, moved.inverse(pilot.particles.u, rng), rng, shape, lambda x: advance(0.8 * x)
     )
     return Sampled(
         u, None, {"divergences": int(diverged.sum()), "undefined_prior": pilot.undefined}

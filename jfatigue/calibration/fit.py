@@ -1,33 +1,51 @@
-"""From a lab's tests to a posterior with no choices to make, and the comparison of models."""
+"""From a lab's tests to a posterior, with no choices to make."""
 
-import warnings
-from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import numpyro.distributions as dist
 
 from jfatigue.calibration.calibrate import Sampling, check_parameters, sample_posterior
-from jfatigue.core import progress
-from jfatigue.core.errors import FatigueWarning, InputError
-from jfatigue.core.notices import warn
+from jfatigue.calibration.yielding import cyclic_curve, with_stresses, written_at_notch
+from jfatigue.core.errors import InputError
+from jfatigue.core.notices import Cause, Notice
 from jfatigue.core.numerics import require
 from jfatigue.inference.coupons import Coupons, check_coupons
-from jfatigue.inference.default_priors import STAND_INS, Anchors, default_priors
+from jfatigue.inference.default_priors import (
+    STAND_INS,
+    ReferenceLoads,
+    closed_form_priors,
+    default_priors,
+    treatment_priors,
+)
 from jfatigue.inference.target import Prior, split_priors
-from jfatigue.mechanics.material import Material, parameters
+from jfatigue.mechanics.loads.load import cycle_set
+from jfatigue.mechanics.material import OPTIONAL, Material, check_laws, parameters
 from jfatigue.mechanics.surface.peening import yield_strain
-from jfatigue.models.catalogue import as_model
+from jfatigue.models.baselines import baseline
 from jfatigue.models.model import LifeModel
+from jfatigue.models.model_error import MODEL_ERRORS
 from jfatigue.models.surrogate.surrogate import Surrogate
-from jfatigue.models.treatments import strain_name
+from jfatigue.models.treatments import strain_name, treatment_names
 from jfatigue.models.two_scale import TwoScale
 from jfatigue.prediction.posterior import Posterior
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 MODELS = ("two-scale", "random-limit", "basquin")
+UNIT_MISMATCH = Cause(
+    "unit-mismatch",
+    "critical",
+    "The tests' stresses are so far below σ_u that the units may differ.",
+)
+
+
+class Setup(NamedTuple):
+    """A model with its default priors, and the parameters that follow from their stand-ins."""
+
+    model: LifeModel
+    priors: dict[str, Any]
+    derived: tuple[str, ...]
+    notes: tuple[Notice, ...] = ()
 
 
 def fit(
@@ -44,6 +62,10 @@ def fit(
     draws: int = 2000,
     seed: int = 0,
     surrogate: bool | Surrogate = False,
+    finishes: str | Sequence[str] = (),
+    notched: bool | None = None,
+    laws: str = "closed-form",
+    miner: str | None = None,
 ) -> Posterior:
     """Fit the full model, with a fatigue limit that differs from specimen to specimen.
 
@@ -51,130 +73,160 @@ def fit(
         coupons: The tests.
         E: Young's modulus, in the tests' stress unit. Only the two-scale model needs it.
         sigma_u: Ultimate strength, likewise.
-        sigma_y: Yield stress, which bounds peening. By default 0.9 `sigma_u`.
+        sigma_y: Yield stress, which bounds peening and places the cyclic stress-strain curve.
+            By default 0.9 `sigma_u`.
         model: "two-scale", or the standard "random-limit" or "basquin".
-        priors: Priors, or fixed values, that replace some of the defaults.
-        untreated: The treatments that are not peening. Every other one gets a strain of its own.
+        priors: Priors, or fixed values, that replace some of the defaults. `{"damage_sum": 1}`
+            fixes Miner's sum, and `{"K_prime": 1200, "n_prime": 0.2}` gives the cyclic curve.
+        untreated: The labels of surfaces as they were made. Every other one is a treatment.
         errors: "lognormal" or "weibull" scatter of life.
+        method: "smc" or "nuts", as in `calibrate`.
+        draws: How many draws to keep.
+        seed: The same seed gives the same draws.
+        surrogate: As in `calibrate`. Only the stepped laws gain from one.
+        finishes: The treatments that leave no residual stress, such as electropolishing.
+        notched: Whether the tests' stresses are elastic stresses at a notch. Loads that are asked
+            about are then read so too. By default they are if one is above 1.2 `sigma_u`.
+        laws: "closed-form"; or "stepped", for the paper's elastic equations with h, k and m added.
+        miner: For the standard models under a history: "original", "elementary" or "haibach".
 
-    `method`, `draws`, `seed` and `surrogate` are as in `calibrate`.
+    Returns:
+        The `Posterior`. Its warnings are raised, and kept in it.
+
+    Example:
+        ```python
+        posterior = jf.fit(coupons, E=113e3, sigma_u=1090, sigma_y=1015)
+        ```
     """
     check_coupons(coupons)
     require(model in MODELS, f"model must be one of {', '.join(MODELS)}, not {model!r}.")
     require(errors != "additive", 'fit() takes errors="lognormal" or "weibull".')
-    plain, given, notes = _untreated(coupons, untreated), dict(priors or {}), ()
-    peened = sorted(set(coupons.treatment) - plain)
-    chosen = default_priors(model)
+    check_laws(laws)
+    given, plain = dict(priors or {}), _untreated(coupons, untreated)
+    treated, finished = sorted(set(coupons.treatment) - plain), _labels(coupons, finishes)
+    require(not finished & plain, "A label cannot be both untreated and a finish.")
     if model == "two-scale":
-        material, notes = _base_material(coupons, E, sigma_u, sigma_y)
-        box: LifeModel = TwoScale(parameters(material))
-        most = float(yield_strain(material))
-        chosen |= {strain_name(name): dist.Uniform(-most / 4, most) for name in peened}
-        own: tuple[str, ...] = ("sigma_f", "p_D", "S")
+        require(miner is None, "miner is an option of the Basquin and random-limit models.")
+        material = _base_material(E, sigma_u, sigma_y)
+        coupons = with_stresses(coupons, material)
+        setup = _two_scale(coupons, material, treated, finished)
+        if laws == "closed-form":
+            setup = _closed_form(setup, coupons, material, treated, given, notched)
+        else:
+            require(not finished, 'A finish needs laws="closed-form". Or name it as untreated.')
     else:
-        require(not peened, f"The {model} model knows no peening: fit each treatment apart.")
-        box, own = as_model(model), ("beta0", "beta1", "limit")[: 2 + (model != "basquin")]
-    chosen |= {strain_name(name): 0.0 for name in plain & set(coupons.treatment) - {""}}
-    for name in given.keys() - chosen.keys() - box.fixed.keys() - set(own):
-        raise InputError(f"The {model} model has no parameter {name!r}.")
-    for name in given.keys() & set(own):
-        del chosen[STAND_INS[name]]
-    chosen |= given
-    check_parameters(box, {k: v for k, v in chosen.items() if k not in STAND_INS.values()}, coupons)
+        require(not treated, f"The {model} model knows no peening: fit each treatment apart.")
+        derived = ("beta0", "beta1") if model == "basquin" else ("beta0", "beta1", "limit")
+        setup = Setup(baseline(model, miner), default_priors(model), derived)
+
+    no_strain = (plain | finished) & set(coupons.treatment) - {""}
+    chosen = _chosen(setup, {strain_name(name): 0.0 for name in no_strain}, given, treated)
+    own = {name: prior for name, prior in chosen.items() if name not in STAND_INS.values()}
+    check_parameters(setup.model, own, coupons)
     free, fixed = split_priors(chosen)
-    box = box.with_fixed(fixed)
-    baseline = coupons[[name in plain for name in coupons.treatment]]
-    anchors = Anchors.of(baseline, box.fixed, tuple(name for name in own if name not in given))
+    box = setup.model.with_fixed(fixed)
+    as_made = coupons[[name in plain for name in coupons.treatment]]
+    reference = ReferenceLoads.of(as_made, box, tuple(x for x in setup.derived if x not in given))
+    passive = _passive(coupons, bool(treated)) if box.laws == "closed-form" else ()
     options = Sampling(errors, method, draws, None, seed, surrogate)
-    return sample_posterior(coupons, box, Prior(free, anchors), options, notes)
+    return sample_posterior(coupons, box, Prior(free, reference, passive), options, setup.notes)
+
+
+def _labels(coupons: Coupons, names: str | Sequence[str]) -> set[str]:
+    chosen, present = {names} if isinstance(names, str) else set(names), set(coupons.treatment)
+    if chosen - present:
+        raise InputError(
+            f"No test has the treatment {min(chosen - present)!r}, which --untreated (untreated=) "
+            f"or --finish (finishes=) names. The tests have: {', '.join(map(repr, sorted(present)))}."
+        )
+    return chosen
 
 
 def _untreated(coupons: Coupons, untreated: str | Sequence[str]) -> set[str]:
-    present = set(coupons.treatment)
-    plain = {untreated} if isinstance(untreated, str) else set(untreated)
-    if plain - present or not (plain | {""}) & present:
+    plain, present = _labels(coupons, untreated) | {""}, set(coupons.treatment)
+    if not plain & present:
         raise InputError(
             "Name the treatment that is not peening, with --untreated (untreated=). "
             f"The tests have: {', '.join(map(repr, sorted(present)))}."
         )
-    return plain | {""}
+    return plain
 
 
-def _base_material(
-    coupons: Coupons, E: float | None, sigma_u: float | None, sigma_y: float | None
-) -> tuple[Material, Any]:
+def _base_material(E: float | None, sigma_u: float | None, sigma_y: float | None) -> Material:
     """The parameters that tests of life cannot tell, with placeholders for those they can."""
     if E is None or sigma_u is None:
         raise InputError("The two-scale model needs E and sigma_u, in the tests' stress unit.")
     sigma_y = 0.9 * sigma_u if sigma_y is None else sigma_y
     placeholders = {"sigma_f": sigma_u / 4, "S": 1.0, "s": 1.0, "p_D": 1.0}
-    material = Material(
+    return Material(
         E=E, nu=0.3, C_y=E / 200, sigma_y=sigma_y, sigma_u=sigma_u, D_c=0.3, h=0.2, **placeholders
     )
+
+
+def _two_scale(
+    coupons: Coupons, material: Material, treated: Collection[str], finished: set[str]
+) -> Setup:
+    """The stepped laws, with a strain for each peening."""
+    sigma_u, highest, notes = material.sigma_u, coupons._summary.peak.max(), []
     require(
         coupons.amplitude.min() < sigma_u,
         f"Every test's amplitude is above sigma_u ({sigma_u:g}). Give it in the tests' unit.",
     )
     require(coupons.amplitude[~coupons.runout] > 1e-9, "A test with no amplitude cannot crack.")
-    highest = coupons._summary.peak.max()
-    note = (
-        f"The highest tested stress, {highest:.4g}, is under a tenth of sigma_u ({sigma_u:g}). "
-        "Check that E, sigma_u and the tests share one unit."
-    )
-    return material, (note,) * int(highest < 0.1 * sigma_u)
+    if highest < 0.1 * sigma_u:
+        notes.append(
+            UNIT_MISMATCH(
+                f"The highest tested stress, {highest:.4g}, is under a tenth of sigma_u "
+                f"({sigma_u:g}). Check that E, sigma_u and the tests share one unit."
+            )
+        )
+    most = float(yield_strain(material))
+    strains = {strain_name(x): dist.Uniform(-most / 4, most) for x in treated if x not in finished}
+    priors = default_priors("two-scale") | strains
+    return Setup(TwoScale(parameters(material)), priors, ("sigma_f", "p_D", "S"), tuple(notes))
 
 
-def compare(
+def _closed_form(
+    stepped: Setup,
     coupons: Coupons,
-    models: Mapping[str, Callable[[Coupons], Posterior]],
-    folds: int = 5,
-    seed: int = 0,
-) -> "pd.DataFrame":
-    """Rank models by held-out score and by evidence. Higher is better for both.
-
-    Args:
-        coupons: The tests.
-        models: For each name, a function that fits tests, such as
-            `lambda tests: fit(tests, model="basquin")`.
-        folds: Each test is scored by a fit to the other folds. With 0, only evidence is given.
-        seed: Decides the folds, which share out stress levels and run-outs evenly.
-
-    Returns:
-        A row for each model, best first: `log_evidence`; `held_out`, the sum of the tests' log
-        predictive densities; `behind` the best, and the `standard_error` of that difference.
-    """
-    import pandas as pd
-
-    check_coupons(coupons)
-    require(len(models) > 0, "Give at least one model to compare.")
-    require(folds == 0 or 2 <= folds <= len(coupons), f"folds must be 0, or 2 to {len(coupons)}.")
-    fold = assign_folds(coupons, max(folds, 1), seed)
-    evidence, scores = {}, {name: np.zeros(len(coupons)) for name in models}
-    with progress.bar("Comparing models", len(models) * (folds + 1)) as bar:
-        for name, fitter in models.items():
-            for held in (None, *range(folds)):
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore", FatigueWarning)
-                    posterior = fitter(coupons if held is None else coupons[fold != held])
-                if max(posterior.diagnostics["r_hat"].values(), default=np.inf) > 1.05:
-                    warn(f"A fit of {name!r} did not converge, so its score is rough.")
-                if held is None:
-                    evidence[name] = posterior.log_evidence
-                else:
-                    scores[name][fold == held] = posterior.log_predictive(coupons[fold == held])
-                bar.update(1)
-    table = pd.DataFrame({"log_evidence": pd.Series(evidence, dtype=float)})
-    if not folds:
-        return table.sort_values("log_evidence", ascending=False)
-    each = pd.DataFrame(scores)
-    gaps = each.rsub(each[each.sum().idxmax()], axis=0)
-    table["held_out"], table["behind"] = each.sum(), gaps.sum()
-    table["standard_error"] = gaps.std() * np.sqrt(len(coupons))
-    return table.sort_values("held_out", ascending=False)
+    material: Material,
+    treated: Collection[str],
+    given: Collection[str],
+    notched: bool | None,
+) -> Setup:
+    """The closed-form laws, with their criterion, plasticity, model errors and treatments."""
+    notched, notes = written_at_notch(coupons, material, notched)
+    curve, more = cyclic_curve(coupons, material, given)
+    priors = stepped.priors | closed_form_priors() | treatment_priors(treated) | curve
+    model = TwoScale(parameters(material), "closed-form", notched)
+    return Setup(model, priors, (*stepped.derived, "j", "K_prime"), (*stepped.notes, *notes, *more))
 
 
-def assign_folds(coupons: Coupons, folds: int, seed: int) -> np.ndarray:
-    """Deal the tests out in order of outcome, treatment and stress, with ties shuffled."""
-    shuffle = np.random.default_rng(seed).random(len(coupons))
-    order = np.lexsort((shuffle, coupons.amplitude, np.array(coupons.treatment), coupons.runout))
-    return np.argsort(order) % folds
+def _chosen(
+    setup: Setup, fixed: dict[str, float], given: Mapping[str, Any], treated: Collection[str]
+) -> dict[str, Any]:
+    """The default priors, with those that the user gave in their place."""
+    chosen = setup.priors | fixed
+    known = {*chosen, *setup.model.fixed, *setup.derived}
+    if setup.model.has_material:
+        known |= {*OPTIONAL, *MODEL_ERRORS, *treatment_names(treated)}
+    if unknown := sorted(given.keys() - known):
+        raise InputError(f"The {setup.model.name} model has no parameter {unknown[0]!r}.")
+    for name in given.keys() & set(setup.derived):
+        del chosen[STAND_INS[name]]
+    return chosen | given
+
+
+def _passive(coupons: Coupons, treated: bool) -> tuple[str, ...]:
+    """The parameters on which the life of none of these tests depends."""
+    sets = [cycle_set(load) for load in {id(load): load for load in coupons.loads}.values()]
+    passive = []
+    if all(np.allclose(cycles.trace, cycles.amplitude, rtol=1e-9, atol=1e-9) for cycles in sets):
+        passive.append("kappa")
+    if not treated and not any(np.any(cycles.middle) for cycles in sets):
+        passive += ["k", "j", "j_ratio"]
+    if not coupons._summary.variable.any():
+        passive.append("damage_sum")
+    if not coupons._summary.nonproportional.any():
+        passive.append("phase_factor")
+    return tuple(passive)

@@ -126,6 +126,11 @@ class Coupons(Result):
             batch=[self.batch[i] for i in index],
         )
 
+    def with_loads(self, loads: Sequence[Load]) -> "Coupons":
+        """The same tests with other loads, such as their own marked by `Load.at_notch`."""
+        texts = {"labels": self.labels, "treatment": self.treatment, "batch": self.batch}
+        return Coupons(loads, self.cycles, self.runout, unit=self.unit, **texts)
+
     @property
     def amplitude(self) -> np.ndarray:
         """Half the stress range of each test; von Mises if it is multiaxial."""

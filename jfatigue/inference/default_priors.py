@@ -4,7 +4,7 @@ They are placed on what an engineer can judge, such as a life at a tested load, 
 own parameters follow. That also straightens the ridges between them. docs/fitting.md lists them.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection
 from typing import Any
 
 import equinox as eqx
@@ -18,10 +18,13 @@ from jfatigue.core.arrays import (
     Vector,
 )
 from jfatigue.inference.coupons import Coupons
+from jfatigue.mechanics.criterion import Criterion
 from jfatigue.mechanics.laws import Laws
 from jfatigue.mechanics.material import unchecked
+from jfatigue.mechanics.plasticity.cyclic_curve import PROOF_STRAIN
 from jfatigue.models.baselines import walker_stress
-from jfatigue.models.model import Parameters
+from jfatigue.models.model import LifeModel, Parameters
+from jfatigue.models.treatments import CORE_GAINS, factor_names
 
 STAND_INS = {
     "sigma_f": "limit_ratio",
@@ -30,6 +33,8 @@ STAND_INS = {
     "S": "damage_life",
     "beta0": "middle_life",
     "beta1": "slope",
+    "j": "j_ratio",
+    "K_prime": "cyclic_ratio",
 }
 """Each derived parameter, and the one whose prior stands in for its own."""
 
@@ -73,7 +78,47 @@ def default_priors(model: str) -> dict[str, Any]:
     }
 
 
-class Anchors(eqx.Module):
+def closed_form_priors() -> dict[str, Any]:
+    """The priors that the closed-form laws add or change.
+
+    Shear over axial strength is then 0.58 to 0.95 with 95 % probability, which spans ductile steels
+    to cast iron. j is a share of k, so that compression always helps. The cyclic proof stress is
+    within about 25 % of σ_y, for cyclic softening and hardening. benchmarks/spectra.py learns the
+    damage sum's prior, and benchmarks/multiaxial.py checks the phase factor's.
+    """
+    return {
+        "k": _between(0.0, 0.22, 0.9, 1.0),
+        "j_ratio": _between(0.0, 0.35, 1.0, 1.2),
+        "kappa": dist.LogNormal(np.log(0.2), 1.1),
+        "cyclic_ratio": dist.LogNormal(0.0, 0.12),
+        "damage_sum": dist.LogNormal(0.0, 1.0),
+        "phase_factor": dist.LogNormal(0.0, 0.5),
+    }
+
+
+def treatment_priors(treatments: Collection[str]) -> dict[str, Any]:
+    """The priors of what treatments do beside leaving a residual stress.
+
+    The factors are log-logistic about one: most are within 15 % in stress and 2.5 times in life,
+    and the tails let the tests show far more. The core is stronger than the untreated surface, by
+    an amount that only tests which crack there can tell.
+    """
+
+    def about_one(scale: float) -> Any:
+        return dist.TransformedDistribution(
+            dist.Logistic(0.0, scale), dist.transforms.ExpTransform()
+        )
+
+    priors: dict[str, Any] = {}
+    for name in treatments:
+        priors |= zip(factor_names(name), (about_one(0.08), about_one(0.5)), strict=True)
+    if treatments:
+        gains = dist.LogNormal(np.log(0.6), 0.9), dist.LogNormal(np.log(10), 1.5)
+        priors |= zip(CORE_GAINS, gains, strict=True)
+    return priors
+
+
+class ReferenceLoads(eqx.Module):
     """The low, middle and top loads at which specimens cracked, and what follows from them.
 
     Quartiles of the cracked tests are used, so that a run-out far below the rest changes nothing.
@@ -83,29 +128,32 @@ class Anchors(eqx.Module):
     mean: Vector
     fixed: dict[str, Values]
     derived: tuple[str, ...] = eqx.field(static=True)
+    laws: str = eqx.field(static=True)
 
     @classmethod
-    def of(
-        cls, coupons: Coupons, fixed: Mapping[str, Values], derived: tuple[str, ...]
-    ) -> "Anchors":
+    def of(cls, coupons: Coupons, model: LifeModel, derived: tuple[str, ...]) -> "ReferenceLoads":
         """Choose the loads, ranked as if the limit fell by 0.3 for each unit of mean stress."""
         severity = np.maximum(coupons.amplitude + 0.3 * coupons.mean, coupons.amplitude / 10)
         cracked = np.flatnonzero(~coupons.runout)
         ranked = cracked[np.argsort(severity[cracked])] if len(cracked) else severity.argmax()[None]
         chosen = ranked[(np.array([0.25, 0.5, 1.0]) * (len(ranked) - 1)).astype(int)]
-        return cls(coupons.amplitude[chosen], coupons.mean[chosen], dict(fixed), derived)
+        return cls(
+            coupons.amplitude[chosen], coupons.mean[chosen], model.fixed, derived, model.laws
+        )
 
     def __call__(self, drawn: Parameters) -> Parameters:
         """The derived parameters."""
         values = {**self.fixed, **drawn}
-        (self._rival if "walker" in values else self._two_scale)(values)
+        (self._baseline if "walker" in values else self._two_scale)(values)
         return {name: values[name] for name in self.derived}
 
-    def limits(self, k: Scalar) -> Vector:
-        """The σ_f at which each load stops cracking."""
-        return jnp.maximum(self.amplitude + k * self.mean, self.amplitude / 10)
+    def limits(self, values: Parameters) -> Vector:
+        """The σ_f at which each load stops cracking, taken as uniaxial and elastic."""
+        criterion = Criterion.of({"sigma_f": 0.0, **values})
+        equivalent = criterion.equivalent(self.amplitude, self.mean, abs(self.mean))
+        return jnp.maximum(equivalent, self.amplitude / 10)
 
-    def _rival(self, values: dict[str, Values]) -> None:
+    def _baseline(self, values: dict[str, Values]) -> None:
         stress = walker_stress(self.amplitude, self.mean, values["walker"])
         stress = jnp.maximum(stress, self.amplitude / 10)
         if "limit" in self.derived:
@@ -117,7 +165,12 @@ class Anchors(eqx.Module):
             values["beta0"] = jnp.log(values["middle_life"]) - values["beta1"] * jnp.log(above)
 
     def _two_scale(self, values: dict[str, Values]) -> None:
-        limit = self.limits(values["k"])
+        if "j" in self.derived:
+            values["j"] = values["j_ratio"] * values["k"]
+        if "K_prime" in self.derived:
+            proof = values["cyclic_ratio"] * values["sigma_y"]
+            values["K_prime"] = proof / PROOF_STRAIN ** values["n_prime"]
+        limit = self.limits(values)
         if "sigma_f" in self.derived:
             values["sigma_f"] = values["limit_ratio"] * limit[0]
         laws = Laws.at(unchecked({"S": 1.0, "p_D": 1.0} | values), 0.0)

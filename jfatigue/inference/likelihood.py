@@ -11,7 +11,6 @@ import numpy as np
 
 from jfatigue.core.arrays import (
     Indices,
-    Numbers,
     Scalar,
     Values,
     Vector,
@@ -22,13 +21,18 @@ from jfatigue.mechanics.checks import check_load
 from jfatigue.mechanics.integrate.curve import sharing_damage
 from jfatigue.mechanics.integrate.rays import Rays, find_rays
 from jfatigue.mechanics.life import footprint
-from jfatigue.mechanics.loads.load import Cycle, Load
+from jfatigue.mechanics.loads.load import Load
 from jfatigue.mechanics.loads.summary import fingerprints
-from jfatigue.mechanics.material import unchecked
 from jfatigue.mechanics.surface.peening import Peening
 from jfatigue.models.model import LifeModel, Parameters
 from jfatigue.models.population import has_random_limit, limit_span, population
-from jfatigue.models.treatments import check_treatments, is_untreated, strain_name
+from jfatigue.models.treatments import (
+    Factors,
+    check_treatments,
+    is_untreated,
+    strain_name,
+    surface_factors,
+)
 
 
 class Outcomes(eqx.Module):
@@ -72,19 +76,24 @@ class Likelihood(eqx.Module):
     def _map(self, values: Parameters, *functions: Callable[[Any, Values], Values]) -> Vector:
         """One function of (population, ln N) for the cracks, and another for the run-outs."""
         known = {**self.model.fixed, **values}
-        strains = jnp.stack([known[strain_name(t)] * 1.0 if t else 0.0 for t in self.treatments])
+        rows = [
+            (known[strain_name(name)] if name else 0.0, surface_factors(known, name))
+            for name in self.treatments
+        ]
+        by_treatment = jax.tree.map(lambda *column: jnp.stack(column) * 1.0, *rows)
 
-        def specimens(load: Load, strain: Scalar) -> Numbers:
-            peening = Peening(strain) if any(self.treatments) else None
-            return population(self.model, self.errors, values, load, peening)
+        def specimens(load: Load, treatment: tuple[Scalar, Factors]) -> Any:
+            peening = Peening(treatment[0]) if any(self.treatments) else None
+            return population(self.model, self.errors, values, load, peening, treatment[1])
 
         terms = []
         for group in self.groups:
             loads: Any = group.loads
             if group.rays is not None:
                 span = limit_span(known["sigma_f"], known["limit_scatter"])
-                loads = sharing_damage(unchecked(known), loads, group.rays, span)
-            populations = jax.vmap(specimens)(loads, strains[group.treatment])
+                loads = sharing_damage(self.model.material(values), loads, group.rays, span)
+            treatments = jax.tree.map(itemgetter(group.treatment), by_treatment)
+            populations = jax.vmap(specimens)(loads, treatments)
             for outcomes, function in zip((group.cracks, group.runouts), functions, strict=True):
                 own = jax.tree.map(itemgetter(outcomes.load), populations)
                 terms.append(jax.vmap(function)(own, outcomes.y))
@@ -95,22 +104,26 @@ def arrange(
     coupons: Coupons, model: LifeModel, errors: str, free: Collection[str]
 ) -> tuple[Likelihood, np.ndarray]:
     """The likelihood, once the parameters `free` are supplied, and each test's term in it."""
-    labels = ["" if is_untreated(name, model.fixed) else name for name in coupons.treatment]
+    labels = ["" if is_untreated(name, model.fixed, free) else name for name in coupons.treatment]
     treatments, known = tuple(sorted(set(labels))), {*free, *model.fixed}
     check_treatments(treatments, known)
     digests = fingerprints(coupons.loads)
     by_shape: dict[object, list[int]] = {}
-    for i, load in enumerate(coupons.loads):
-        check_load(load, Peening(0.0) if any(treatments) else None)
-        leaves, structure = jax.tree.flatten(load)
+    reduced = {
+        d: model.reduced(x) for d, x in dict(zip(digests, coupons.loads, strict=True)).items()
+    }
+    for i, digest in enumerate(digests):
+        check_load(reduced[digest], Peening(0.0) if any(treatments) else None)
+        leaves, structure = jax.tree.flatten(reduced[digest])
         by_shape.setdefault((structure, tuple(map(np.shape, leaves))), []).append(i)
 
-    shares = model.has_material and has_random_limit(known) and not any(treatments)
+    shares = model.steps(known) and has_random_limit(known) and not any(treatments)
     groups, position, start, floats = [], np.zeros(len(coupons), int), 0, 0
     for members in map(np.array, by_shape.values()):
         keys = [digests[i] + labels[i] for i in members]
         _, firsts, which = np.unique(keys, return_index=True, return_inverse=True)
-        if isinstance(coupons.loads[members[0]], Cycle):
+        size = footprint(reduced[digests[members[0]]], model.laws)
+        if size < CHEAP // 10:
             firsts = np.resize(firsts, _lanes(len(firsts)))
         pairs, kinds = np.column_stack([which, np.log(coupons.cycles[members])]), []
         for chosen in (~coupons.runout[members], coupons.runout[members]):
@@ -119,11 +132,11 @@ def arrange(
             distinct = np.resize(distinct if len(distinct) else pairs, (_lanes(len(distinct)), 2))
             kinds.append(Outcomes(distinct[:, 0].astype(np.int32), distinct[:, 1]))
             start += len(distinct)
-        loads = [coupons.loads[i] for i in members[firsts]]
+        loads = [reduced[digests[i]] for i in members[firsts]]
         treated = np.array([treatments.index(labels[i]) for i in members[firsts]])
         stacked = jax.tree.map(lambda *x: np.stack(x), *loads)
         groups.append(Group(stacked, find_rays(stacked) if shares else None, treated, *kinds))
-        floats += len(loads) * footprint(loads[0])
+        floats += len(loads) * size
     floats += start * (50 if has_random_limit(known) else 4) + CHEAP  # never pad to a whole chunk
     counts = np.bincount(position, minlength=start).astype(float)
     return Likelihood(model, tuple(groups), counts, treatments, errors, floats), position

@@ -29,6 +29,8 @@ class Prior(eqx.Module):
     distributions: dict[str, Any]
     derive: Callable[[Parameters], Parameters] | None = None
     """A pytree of its own, so that its constants are data and force no new compilation."""
+    passive: tuple[str, ...] = eqx.field(static=True, default=())
+    """The parameters on which no test's life depends, so that their posterior is their prior."""
 
     @property
     def names(self) -> list[str]:

@@ -9,8 +9,10 @@ from jfatigue.core.arrays import (
 from jfatigue.core.errors import InputError
 from jfatigue.core.notices import Cause, Notice, warn
 from jfatigue.core.numerics import fresh, is_traced
+from jfatigue.mechanics.integrate.proportional import is_counted
 from jfatigue.mechanics.laws import Laws
-from jfatigue.mechanics.loads.load import Load
+from jfatigue.mechanics.loads.load import Counted, Load, StrainCycle
+from jfatigue.mechanics.loads.merging import TOLERANCE
 from jfatigue.mechanics.loads.summary import peak_stress
 from jfatigue.mechanics.material import Material
 from jfatigue.mechanics.surface.peening import Peening, check_wall, in_plane, unbounded_residual
@@ -19,6 +21,15 @@ ABOVE_YIELD = Cause(
     "above-yield",
     "critical",
     "Applied plus residual stress is above yield, and the material has no cyclic curve.",
+)
+LOCAL_YIELD = Cause(
+    "local-yield", "caution", "The part yields, so the life rests on the cyclic curve."
+)
+ABOVE_ULTIMATE = Cause(
+    "above-ultimate", "critical", "A stress that is taken as a true one is above ultimate strength."
+)
+MERGING_ERROR = Cause(
+    "merging-error", "caution", "Merging a history's cycles changed its damage by over 2 %."
 )
 PEENING_CAPPED = Cause(
     "peening-capped",
@@ -53,9 +64,19 @@ def check_inputs(material: Material, load: Load, peening: Peening | None) -> Non
 
 def load_warnings(material: Material, load: Load, peening: Peening | None) -> list[Notice]:
     """The ways in which a known load and peening take a material beyond the model."""
-    found = _range_warnings(material)
+    peak = peak_stress(load)
+    found = _range_warnings(material) + _merging_warnings(material, load)
+    yielding = _yield_warnings(material, peak, "The applied stress")
+    if material.K_prime is not None and _is_true_stress(load) and np.any(peak > material.sigma_u):
+        yielding = [
+            ABOVE_ULTIMATE(
+                f"The applied stress reaches {np.max(peak):.4g}, above yield and ultimate strength "
+                f"({np.min(material.sigma_u):.4g}). It is taken as a true stress, which breaks a "
+                "plain bar at once. If it is the elastic stress at a notch, use load.at_notch()."
+            )
+        ]
     if peening is None:
-        return found + _yield_warnings(material, peak_stress(load), "The applied stress")
+        return found + yielding
     residual = _strongest_residual(material, load, peening)
     capped = np.clip(residual, -material.sigma_y, material.sigma_y)
     if np.any(np.abs(residual) > material.sigma_y * (1 + 1e-5)):
@@ -65,14 +86,21 @@ def load_warnings(material: Material, load: Load, peening: Peening | None) -> li
                 f"above yield. It is scaled down to yield ({np.min(material.sigma_y):.4g})."
             )
         )
-    applied = _yield_warnings(material, peak_stress(load), "The applied stress")
     total = peak_stress(load, np.multiply.outer(capped, np.asarray(in_plane(peening.normal))))
-    return found + (applied or _yield_warnings(material, total, "Applied plus residual stress"))
+    return found + (yielding or _yield_warnings(material, total, "Applied plus residual stress"))
 
 
 def coupon_warnings(material: Material, peak: Values) -> list[Notice]:
     """The same for tests, from their peak stresses."""
     return _range_warnings(material) + _yield_warnings(material, peak, "A test's stress")
+
+
+def _is_true_stress(load: Load) -> bool:
+    """Whether the load is a stress that the section must carry, however it yields."""
+    share = load.limit_share
+    if share is None and load.section is not None:
+        share = load.section.limit_share or 0.0
+    return not isinstance(load, StrainCycle) and (share is None or bool(share == 1))
 
 
 def _yield_warnings(material: Material, peak: Values, what: str) -> list[Notice]:
@@ -81,19 +109,40 @@ def _yield_warnings(material: Material, peak: Values, what: str) -> list[Notice]
     if peak[worst] <= sigma_y[worst] * (1 + 1e-5):
         return []
     text = f"{what} reaches {peak[worst]:.4g}, above yield ({sigma_y[worst]:.4g})"
+    if material.K_prime is not None:
+        return [
+            LOCAL_YIELD(
+                f"{text}. The plastic strain, and the relaxation of mean and residual stress, "
+                "rest on the cyclic stress-strain curve."
+            )
+        ]
     if peak[worst] > sigma_u[worst]:
         text += f" and ultimate strength ({sigma_u[worst]:.4g})"
     return [
         ABOVE_YIELD(
-            f"{text}. The mesoscale is no longer elastic there, as the model assumes, and residual "
-            "stress may relax. Trust such lives only near tests at a like stress."
+            f"{text}. This material has no cyclic curve, so it is taken to stay elastic, and no "
+            "residual stress relaxes. Trust such lives only near tests at a like stress."
+        )
+    ]
+
+
+def _merging_warnings(material: Material, load: Load) -> list[Notice]:
+    cycles = load.cycles if isinstance(load, Counted) else getattr(load, "merged", None)
+    if cycles is None or not is_counted(load, material) or cycles.error <= 2 * TOLERANCE:
+        return []
+    return [
+        MERGING_ERROR(
+            f"Merging this history into {len(cycles.count)} cycles changes its damage by up to "
+            f"{cycles.error:.0%}, and the life may be too long by as much."
         )
     ]
 
 
 def _range_warnings(material: Material) -> list[Notice]:
     """Parameters for which cycle jumping has not been checked against stepping."""
-    found = []
+    found: list[Notice] = []
+    if material.laws != "stepped":
+        return found
     if np.any(material.C_y > 0.05 * material.E):
         found.append(
             UNVERIFIED_PARAMETERS(
@@ -102,7 +151,7 @@ def _range_warnings(material: Material) -> list[Notice]:
             )
         )
     laws = Laws.at(material, material.D_c)
-    if np.any(material.k * laws.pressure_gain > laws.shear_gain):
+    if np.any(laws.criterion.loss(laws.pressure_gain) > laws.shear_gain):
         found.append(
             UNVERIFIED_PARAMETERS(
                 "k is so high that, before the crack, the yield surface swells faster than a "
@@ -124,12 +173,6 @@ def _strongest_residual(material: Material, load: Load, peening: Peening) -> Val
     if peening.table is not None:
         locked = peening.table[1][np.abs(peening.table[1]).argmax()]
     return np.sign(locked) * np.asarray(peak)
-
-
-def stress_cautions(
-    material: Material, peak: Values, what: str = "The applied stress"
-) -> list[Notice]:
-    return _range_warnings(material) + _yield_warnings(material, peak, what)
 
 
 def peening_cautions(material: Material, load: Load, peening: Peening | None) -> list[Notice]:

@@ -1,5 +1,6 @@
 """The constitutive laws at one level of damage. Every route to a life uses these."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -9,8 +10,9 @@ from jfatigue.core.arrays import (
     Tensor,
     Values,
 )
-from jfatigue.core.numerics import positive, safe_log
-from jfatigue.mechanics.material import Material
+from jfatigue.core.numerics import safe_log
+from jfatigue.mechanics.criterion import Criterion
+from jfatigue.mechanics.material import Material, parameters
 from jfatigue.mechanics.tensors import Deviator, principal_values
 
 
@@ -42,25 +44,26 @@ class Laws(NamedTuple):
         closure = h * ((1 - D) / (1 - h * D)) ** 2
         return cls(material, shear_gain, 1 / (1 - a * D), stiffness, hardening / stiffness, closure)
 
-    def radius(self, micro_trace: Values) -> Values:
-        """r = ⟨σ_f − k tr σ̃⟩, the radius of the yield surface."""
-        return positive(self.material.sigma_f - self.material.k * micro_trace)
+    @property
+    def criterion(self) -> Criterion:
+        """The yield criterion, which takes the micro stress."""
+        return Criterion.of(parameters(self.material))
 
-    def weighted_square(self, x: Scalar) -> Scalar:
-        """w(x): x² in tension, less in compression, where micro-cracks close."""
-        return jnp.where(x > 0, 1.0, self.closure) * x * x
+    @property
+    def accommodation(self) -> Scalar:
+        """3G(1−b): the stress that a unit of the part's plastic strain puts on the inclusion."""
+        return self.stiffness * (1 - self.hardening_share) / self.shear_gain
 
     def energy(self, micro_trace: Scalar, eq_squared: Scalar, determinant: Scalar) -> Scalar:
-        """2E·Y = (1+ν) Σ w(σ̃ᵢ) − ν w(tr σ̃), from the invariants of σ̃."""
-        nu, w = self.material.nu, self.weighted_square
+        """2E·Y from the invariants of σ̃."""
         principal = principal_values(micro_trace, eq_squared, determinant)
-        return (1 + nu) * sum(w(value) for value in principal) - nu * w(micro_trace)
+        return energy(self.material.nu, self.closure, principal, micro_trace)
 
     def typical_energy(self, least_trace: Scalar, most_trace: Scalar) -> Scalar:
         """The order of 2E·Y over a range of meso trace: a yardstick that keeps powers in range."""
         low, high = least_trace * self.pressure_gain, most_trace * self.pressure_gain
-        pressure = (self.weighted_square(low) + self.weighted_square(high)) / 3
-        return self.radius(low) ** 2 + pressure + 1e-12
+        pressure = sum(weighted_square(self.closure, x) for x in (low, high)) / 3
+        return self.criterion.radius(low) ** 2 + pressure + 1e-12
 
     def relative_rate(self, energy: Scalar, yardstick: Scalar) -> Scalar:
         """dD/dp = (Y/S)^s at `energy`, over its value at `yardstick`."""
@@ -74,8 +77,8 @@ class Laws(NamedTuple):
     def log_threshold(self, overstress: Scalar) -> Scalar:
         """ln of p_D ((σ_u − σ_f)/e)^m, the p at which damage starts under an overstress e."""
         material = self.material
-        reserve = jnp.maximum(material.sigma_u - material.sigma_f, 1e-3 * material.sigma_u)
-        return jnp.log(material.p_D + 1e-36) + material.m * safe_log(reserve / overstress)
+        growth = log_threshold_growth(material.m, material.sigma_u, material.sigma_f, overstress)
+        return jnp.log(material.p_D + 1e-36) + growth
 
     def initial_back_stress(self, plastic_strain: Tensor) -> Deviator:
         """X = (2/3) C_y εp."""
@@ -85,3 +88,19 @@ class Laws(NamedTuple):
         """X once the first loading has carried the elastic domain to `centre`, at D = 0."""
         initial = self.initial_back_stress(plastic_strain)
         return initial + (centre - initial) * self.hardening_share
+
+
+def weighted_square(closure: Scalar, x: Values) -> Values:
+    """w(x): x² in tension, and less in compression, where micro-defects close."""
+    return jnp.where(x > 0, 1.0, closure) * x * x
+
+
+def energy(nu: Scalar, closure: Scalar, principal: Sequence[Values], trace: Values) -> Values:
+    """2E·Y = (1+ν) Σ w(σ̃ᵢ) − ν w(tr σ̃), from the principal values σ̃ᵢ."""
+    squares = sum(weighted_square(closure, value) for value in principal)
+    return (1 + nu) * squares - nu * weighted_square(closure, trace)
+
+
+def log_threshold_growth(m: Scalar, sigma_u: Scalar, sigma_f: Values, overstress: Values) -> Values:
+    """ln ((σ_u − σ_f)/e)^m. A specimen whose own limit is past σ_u keeps a small reserve."""
+    return m * safe_log(jnp.maximum(sigma_u - sigma_f, 1e-3 * sigma_u) / overstress)

@@ -20,7 +20,7 @@ from jfatigue.core.compiling import compiled
 from jfatigue.core.errors import InputError
 from jfatigue.core.numerics import array_module, is_traced
 from jfatigue.mechanics.checks import check_inputs
-from jfatigue.mechanics.loads.load import Cycle, Load, Path, Spectrum
+from jfatigue.mechanics.loads.load import Counted, Cycle, Load, Path, Spectrum
 from jfatigue.mechanics.material import Material
 from jfatigue.mechanics.surface.depth import weakest
 from jfatigue.mechanics.surface.peening import Peening
@@ -31,9 +31,16 @@ def log_life(material: Material, load: Load, peening: Peening | None = None) -> 
 
     It works under `jit`, `vmap`, `grad` and `jacfwd`. Its gradient is zero where it is infinite.
     Array-valued parameters broadcast; a large batch is chunked and spread over all devices.
+    The arguments are those of `life`.
+
+    Example:
+        ```python
+        load = jf.Load.uniaxial(249.09, R=0.1)
+        print(jax.grad(jf.log_life)(material, load).s)
+        ```
     """
     check_inputs(material, load, peening)
-    result = broadcast(_log_life, material, load, peening)
+    result = broadcast(_log_life, material, load, peening, laws=material.laws)
     if not is_traced(result) and np.isnan(result).any():
         raise InputError(load._why_no_life())
     return jnp.asarray(result)
@@ -42,7 +49,17 @@ def log_life(material: Material, load: Load, peening: Peening | None = None) -> 
 def life(material: Material, load: Load, peening: Peening | None = None) -> jax.Array:
     """The passes through `load` until a crack starts; inf below the fatigue limit.
 
-    A pass of a constant-amplitude load is one cycle. See `log_life`.
+    A pass of a constant-amplitude load is one cycle. See `log_life` for batches and gradients.
+
+    Args:
+        material: The parameters, in the load's stress unit.
+        load: One pass of stress, which is repeated.
+        peening: A surface treatment, if there is one.
+
+    Example:
+        ```python
+        print(jf.life(material, jf.Load.uniaxial(249.09, R=0.1), jf.Peening(strain=0.00193)))
+        ```
     """
     return exp_life(log_life(material, load, peening))
 
@@ -54,8 +71,14 @@ def exp_life(log: Values) -> jax.Array:
     return jnp.where(endless, jnp.inf, jnp.exp(jnp.where(endless, 0.0, log)))
 
 
-def footprint(load: Load) -> int:
+def footprint(load: Load, laws: str = "stepped") -> int:
     """About how many floats the work on one life keeps alive."""
+    cycles = getattr(load, "merged", None) or getattr(load, "cycles", None)
+    if laws == "closed-form" or isinstance(load, Counted):
+        rows = 1 if cycles is None else cycles.count.shape[-1]
+        if isinstance(load, Path) and cycles is None and not load.one_loop:
+            rows = 3 * load.points.shape[-2]
+        return (60 if rows == 1 else 200 + 30 * rows) * (1 if load.section is None else 16)
     if isinstance(load, Spectrum):
         cycles = load.cycles
         return (
@@ -74,11 +97,16 @@ def is_light(load: Load) -> bool:
 
 
 def broadcast(
-    function: Callable[..., Any], values: Any, load: Load, peening: Peening | None, weight: int = 1
+    function: Callable[..., Any],
+    values: Any,
+    load: Load,
+    peening: Peening | None,
+    weight: int = 1,
+    laws: str = "stepped",
 ) -> Any:
     """`function(values, load, peening)` over whatever batch shape the three broadcast to.
 
-    `weight` is the memory that one call needs, in lives.
+    `weight` is the memory that one call needs, in lives under these `laws`.
     """
     inputs = (values, load, peening)
     shapes = _own_shapes(*inputs)
@@ -93,7 +121,7 @@ def broadcast(
     varies = jax.tree.map(lambda own: bool(own.value), shapes)
     items, shared = eqx.partition(inputs, varies)
     items = jax.tree.map(flatten, items, eqx.filter(shapes, varies))
-    results = map_batch(_recombining(function), items, shared, weight * footprint(load))
+    results = map_batch(_recombining(function), items, shared, weight * footprint(load, laws))
     return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), results)
 
 

@@ -9,10 +9,12 @@ import numpy as np
 
 from jfatigue.core.arrays import (
     Flags,
+    Numbers,
     Values,
 )
 from jfatigue.core.errors import InputError
-from jfatigue.core.numerics import is_traced, real
+from jfatigue.core.numerics import is_traced, real, require
+from jfatigue.mechanics.plasticity.cyclic_curve import estimated_curve
 
 # name: (lower bound, whether it is allowed, upper bound, whether it is allowed)
 RANGES = {
@@ -29,14 +31,21 @@ RANGES = {
     "h": (0.0, True, 1.0, True),
     "k": (0.0, True, np.inf, False),
     "m": (0.0, True, np.inf, False),
+    "kappa": (0.0, True, np.inf, False),
+    "j": (0.0, True, np.inf, False),
+    "K_prime": (0.0, False, np.inf, False),
+    "n_prime": (0.0, False, 1.0, False),
 }
-STRESSES = ("E", "C_y", "sigma_f", "sigma_y", "sigma_u", "S")
+OPTIONAL = ("kappa", "j", "K_prime", "n_prime")
+"""The parameters that a material may lack. Each adds a law."""
+STRESSES = ("E", "C_y", "sigma_f", "sigma_y", "sigma_u", "S", "K_prime")
+LAWS = ("stepped", "closed-form")
 
 
 class Material(eqx.Module):
     """The parameters of the two-scale damage model, in any one stress unit.
 
-    The defaults `h=1, k=0, m=0` give the paper's model. A parameter may be an array, for a batch
+    The defaults give the paper's model. A parameter may be an array, for a batch
     of materials, or a traced value. A value out of range raises `InputError`; a traced one
     cannot, and gives a life of NaN.
 
@@ -45,15 +54,34 @@ class Material(eqx.Module):
         nu: Poisson's ratio.
         C_y: Kinematic hardening modulus of the micro scale.
         sigma_f: Fatigue limit, as an amplitude in fully reversed load.
-        sigma_y: Yield stress. It bounds residual stress and enters no other law.
+        sigma_y: Yield stress. It bounds the residual stress of a peening.
         sigma_u: Ultimate strength.
         S: Damage strength, a stress.
         s: Damage exponent.
         p_D: Accumulated micro plastic strain at which damage starts.
         D_c: Damage at which a crack starts.
-        h: Crack closure: 1 if compression damages as tension does, about 0.2 for metals.
+        h: Micro-defect closure: 1 if compression damages as tension does, about 0.2 for metals.
         k: Fall of the fatigue limit for each unit of mean stress.
         m: Exponent by which the threshold `p_D` grows as the load falls.
+        kappa: Sets the fatigue limit in shear to √((1 + kappa)/3) times `sigma_f`.
+        j: Fall of the fatigue limit for each unit of the mean stress's von Mises norm.
+        K_prime: Strength coefficient K′ of the cyclic stress-strain curve, ε = σ/E + (σ/K′)^(1/n′).
+            With a curve, notches yield and residual stress relaxes. Without, the part is elastic.
+        n_prime: The curve's hardening exponent n′.
+        laws: "stepped" integrates the paper's equations, in which damage weakens the inclusion.
+            "closed-form", which `fit` uses, leaves that coupling out.
+
+    With `kappa`, `j`, a cyclic curve or the closed form, a non-proportional load is counted into
+    equivalent cycles and is not stepped through.
+
+    Example:
+        ```python
+        steel = jf.Material(
+            E=197e3, nu=0.3, C_y=1740, sigma_f=180, sigma_y=400, sigma_u=577,
+            S=0.5, s=1.5, p_D=0.08, D_c=0.3, h=0.2,
+        )
+        print(jf.life(steel.replace(k=0.3), jf.Load.uniaxial(400, R=0.1)))
+        ```
     """
 
     E: Values
@@ -69,38 +97,86 @@ class Material(eqx.Module):
     h: Values = 1.0
     k: Values = 0.0
     m: Values = 0.0
+    kappa: Values | None = None
+    j: Values | None = None
+    K_prime: Values | None = None
+    n_prime: Values | None = None
+    laws: str = eqx.field(static=True, default="stepped")
 
     def __post_init__(self) -> None:
-        for name in RANGES:
-            value = real(getattr(self, name), name)
+        check_laws(self.laws)
+        check_curve(parameters(self))
+        for name, value in parameters(self).items():
+            value = real(value, name)
             check_range(name, value)
             setattr(self, name, value)
         check_strengths(parameters(self))
 
-    def replace(self, **changes: Values) -> "Material":
+    def replace(self, **changes: Numbers | str | None) -> "Material":
         """A copy with some parameters changed."""
-        check_names(changes, RANGES)
+        check_names(changes, [*RANGES, "laws"])
         return dataclasses.replace(self, **changes)
 
+    def with_cyclic_curve(self) -> "Material":
+        """A copy that can yield, with a Ramberg-Osgood curve estimated from σ_y and σ_u.
+
+        The curve passes through σ_y at 0.2 % plastic strain, and necks at σ_u by Considère's
+        rule. It leaves out cyclic hardening and softening, so give a measured curve if you have one.
+        """
+        require(
+            not is_traced(self) and np.ndim(self.sigma_y) == np.ndim(self.sigma_u) == 0,
+            "A cyclic curve is estimated from one known sigma_y and sigma_u.",
+        )
+        K_prime, n_prime = estimated_curve(float(self.sigma_y), float(self.sigma_u))
+        return self.replace(K_prime=K_prime, n_prime=n_prime)
+
     def __repr__(self) -> str:
-        shown = (
+        shown = [
             f"{name}={value:g}" if isinstance(value, float) else f"{name}={value!r}"
             for name, value in parameters(self).items()
-        )
+        ]
+        if self.laws != "stepped":
+            shown.append(f"laws={self.laws!r}")
         return f"Material({', '.join(shown)})"
 
 
 def parameters(material: Material) -> dict[str, Values]:
-    """The parameters by name."""
-    return {name: getattr(material, name) for name in RANGES}
+    """The parameters that the material has, by name."""
+    values = {name: getattr(material, name) for name in RANGES}
+    return {k: value for k, value in values.items() if value is not None or k not in OPTIONAL}
 
 
-def unchecked(values: Mapping[str, Values]) -> Material:
+def unchecked(values: Mapping[str, Values], laws: str = "stepped") -> Material:
     """A material from trial values, which give a life of NaN if they are out of range."""
+    check_curve(values)
     material = object.__new__(Material)
     for name in RANGES:
-        object.__setattr__(material, name, values[name])
+        object.__setattr__(material, name, values.get(name) if name in OPTIONAL else values[name])
+    object.__setattr__(material, "laws", laws)
     return material
+
+
+def varied(material: Material, **values: Values) -> Material:
+    """`material` with some trial values, unchecked."""
+    return unchecked(parameters(material) | values, material.laws)
+
+
+def counts_cycles(material: Material) -> bool:
+    """Whether the material's laws take a load as equivalent cycles, and not as a stress path."""
+    return material.laws != "stepped" or any(name in parameters(material) for name in OPTIONAL)
+
+
+def check_laws(laws: str) -> None:
+    """Refuse an unknown set of laws."""
+    require(laws in LAWS, f'laws must be "stepped" or "closed-form", not {laws!r}.')
+
+
+def check_curve(values: Mapping[str, Values]) -> None:
+    """Refuse half of a cyclic curve."""
+    require(
+        ("K_prime" in values) == ("n_prime" in values),
+        "A cyclic stress-strain curve needs both K_prime and n_prime.",
+    )
 
 
 def check_names(names: Iterable[str], known: Iterable[str]) -> None:

@@ -4,25 +4,33 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 import jfatigue
 from jfatigue.core.arrays import (
     Numbers,
+    Scalar,
+    Values,
 )
 from jfatigue.core.compiling import compiled
 from jfatigue.core.display import Result, number
 from jfatigue.core.numerics import fresh, real, require
 from jfatigue.mechanics.checks import check_inputs
+from jfatigue.mechanics.integrate.routes import normalised
 from jfatigue.mechanics.life import is_light
-from jfatigue.mechanics.loads.load import Load
+from jfatigue.mechanics.loads.load import Load, cycle_set
 from jfatigue.mechanics.material import Material
-from jfatigue.mechanics.surface.depth import log_life_at, search_depths, weakest
-from jfatigue.mechanics.surface.peening import Peening, check_wall, residual_at
+from jfatigue.mechanics.plasticity.local_cycles import outer_loops
+from jfatigue.mechanics.surface.depth import in_balance, local, log_life_at, search_depths, weakest
+from jfatigue.mechanics.surface.peening import Peening, check_wall, in_plane, residual_at
 from jfatigue.mechanics.surface.section import applied_factor
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_AS_MATRIX = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2]])
+_COLUMNS = ("depth", "applied", "residual", "in_service")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -34,7 +42,10 @@ class CrackSite(Result):
     _profile: dict[str, np.ndarray]
 
     def to_frame(self) -> "pd.DataFrame":
-        """Against depth: the `applied` stress over the surface's, `residual` stress and `life`."""
+        """Against depth: the `applied` stress over the surface's, `residual` stress and `life`.
+
+        A material that can yield also has the residual stress `in_service`.
+        """
         import pandas as pd
 
         return pd.DataFrame(self._profile).set_index("depth")
@@ -55,23 +66,87 @@ class CrackSite(Result):
 
 
 def residual_stress(
-    material: Material, peening: Peening, thickness: Numbers | None = None, depth: Numbers = 0.0
+    material: Material,
+    peening: Peening,
+    thickness: Numbers | None = None,
+    depth: Numbers = 0.0,
+    *,
+    load: Load | None = None,
 ) -> jax.Array:
-    """The equibiaxial residual stress at each `depth` of a wall; negative in compression."""
+    """The residual stress at each `depth` of a wall; negative in compression.
+
+    Args:
+        material: It supplies the elastic constants, the yield stress and any cyclic curve.
+        peening: The treatment.
+        thickness: The wall's, for a peening with a depth. A load's section states it too.
+        depth: One depth or several, in the unit of `thickness`.
+        load: Without one, the result is the equibiaxial stress as peened. With one, it is the
+            stress in service along the load: the local mean stress less the applied one. That
+            includes the residual stress of a notch's own yielding.
+
+    Example:
+        ```python
+        shot = jf.Peening(strain=0.002, depth=0.25)
+        print(jf.residual_stress(material, shot, thickness=5, depth=[0, 0.1, 0.2]))
+        ```
+    """
+    if load is not None:
+        check_inputs(material, load, peening)
+        own = None if load.section is None else load.section.thickness
+        require(
+            thickness is None or thickness == own, "thickness is not that of the load's section."
+        )
+        thickness = own
     check_wall(peening, thickness)
     depth = real(depth, "depth")
     require(depth >= 0, "A depth cannot be negative.")
     require(depth <= (thickness if thickness is not None else 0), "That depth is beyond the wall.")
-    return residual_at(material, fresh(peening), thickness, depth)
+    if load is None:
+        return residual_at(material, fresh(peening), thickness, depth)
+    return compiled(_in_service, light=True)(material, load, peening, depth)
+
+
+def _in_service(material: Material, load: Load, peening: Peening | None, depth: Values) -> Values:
+    """The residual stress under a load, along the principal direction of its largest range."""
+    peening = in_balance(material, load, peening)
+    swing = jax.lax.stop_gradient(cycle_set(load).outer[1])[_AS_MATRIX]
+    if peening is not None:
+        flat = in_plane(peening.normal)[_AS_MATRIX]
+        swing = flat @ swing @ flat
+    # The small term picks a direction within the surface for a load that has no range there.
+    values, axes = jnp.linalg.eigh(swing + (0.0 if peening is None else 1e-9 * flat))
+    direction = axes[:, jnp.abs(values).argmax()]
+
+    def at(depth: Scalar) -> Scalar:
+        here, residual = local(material, load, peening, depth)
+        here, scaled, _ = normalised(material, here, residual)
+        yielded = (
+            outer_loops(scaled, here)[0].middle - cycle_set(here).outer[0]
+        ) * material.sigma_u
+        return direction @ (residual + yielded)[_AS_MATRIX] @ direction
+
+    return jnp.vectorize(at)(depth)
 
 
 def crack_site(material: Material, load: Load, peening: Peening | None = None) -> CrackSite:
-    """Where in the wall of `load`'s section a crack starts, and when. `life` gives only when."""
+    """Where in a wall the crack starts, and when. `life` gives only when.
+
+    Args:
+        material: One material.
+        load: A load with a section, from `Load.through`.
+        peening: A treatment with a depth, if there is one.
+
+    Example:
+        ```python
+        load = jf.Load.uniaxial(200, R=0.1).through(jf.Section.bending(5))
+        print(jf.crack_site(material, load, jf.Peening(strain=0.002, depth=0.25)))
+        ```
+    """
     check_inputs(material, load, peening)
     require(load.section is not None, "The load needs a wall: use load.through(Section...).")
     log_life, depth, profile = compiled(_through_wall, is_light(load))(material, load, peening)
     require(not np.isnan(log_life), load._why_no_life())
-    columns = {name: np.asarray(profile[name], float) for name in ("depth", "applied", "residual")}
+    columns = {name: np.asarray(profile[name], float) for name in _COLUMNS if name in profile}
     columns["life"] = np.exp(np.asarray(profile["log_life"], float))
     _, distinct = np.unique(columns["depth"], return_index=True)
     site = float(depth) if np.isfinite(log_life) else None
@@ -82,20 +157,19 @@ def crack_site(material: Material, load: Load, peening: Peening | None = None) -
 
 def _through_wall(material: Material, load: Load, peening: Peening | None) -> Any:
     assert load.section is not None
+    peening = in_balance(material, load, peening)
     log_life, site = weakest(material, load, peening)
     grid = search_depths(load, peening)
     between = grid[:-1, None] + (grid[1:] - grid[:-1])[:, None] * np.arange(4) / 4
-    depth = jax.numpy.sort(jax.numpy.concatenate([between.ravel(), grid[-1:], site[None]]))
-    thickness = load.section.thickness
-    return (
-        log_life,
-        site,
-        {
-            "depth": depth,
-            "applied": applied_factor(load.section, depth),
-            "residual": 0 * depth
-            if peening is None
-            else residual_at(material, peening, thickness, depth),
-            "log_life": jax.lax.map(lambda z: log_life_at(material, load, peening, z), depth),
-        },
-    )
+    depth = jnp.sort(jnp.concatenate([between.ravel(), grid[-1:], site[None]]))
+    profile = {
+        "depth": depth,
+        "applied": applied_factor(load.section, depth),
+        "residual": 0 * depth,
+        "log_life": jax.lax.map(lambda z: log_life_at(material, load, peening, z), depth),
+    }
+    if peening is not None:
+        profile["residual"] = residual_at(material, peening, load.section.thickness, depth)
+    if material.K_prime is not None:
+        profile["in_service"] = _in_service(material, load, peening, depth)
+    return log_life, site, profile

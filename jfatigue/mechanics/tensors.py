@@ -94,6 +94,17 @@ def trace(tensor: Tensors) -> Values:
     return tensor[..., 0] + tensor[..., 1] + tensor[..., 2]
 
 
+def von_mises(tensor: Tensors) -> Values:
+    """The von Mises norm of a tensor (..., 6), with a finite gradient at zero."""
+    return Deviator.of(tensor).norm()
+
+
+def size(tensor: Tensors) -> Values:
+    """A norm of stress that does not depend on the axes, and is |σ| in uniaxial stress."""
+    deviator = Deviator.of(tensor)
+    return ((2 * (deviator @ deviator) + trace(tensor) ** 2) / 3) ** 0.5
+
+
 def principal_values(
     tr: Scalar, eq_squared: Scalar, determinant: Scalar
 ) -> tuple[Scalar, Scalar, Scalar]:

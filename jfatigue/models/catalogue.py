@@ -4,9 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 from jfatigue.core.errors import InputError
-from jfatigue.core.numerics import require
 from jfatigue.mechanics.material import Material, parameters
-from jfatigue.models.baselines import BASELINES
+from jfatigue.models.baselines import baseline
 from jfatigue.models.custom import FunctionModel, Model
 from jfatigue.models.model import LifeModel
 from jfatigue.models.two_scale import TwoScale
@@ -19,11 +18,9 @@ def as_model(model: ModelLike | LifeModel) -> LifeModel:
     if isinstance(model, LifeModel):
         return model
     if isinstance(model, Material):
-        return TwoScale(parameters(model))
+        return TwoScale(parameters(model), model.laws)
     if isinstance(model, str):
-        known = list(BASELINES)
-        require(model in known, f"There is no S-N model {model!r}: choose from {known}.")
-        return BASELINES[model]
+        return baseline(model)
     if isinstance(model, Model):
         return FunctionModel.of(model)
     if callable(model):
@@ -33,6 +30,6 @@ def as_model(model: ModelLike | LifeModel) -> LifeModel:
     )
 
 
-def built_in_model(name: str) -> LifeModel:
+def built_in_model(name: str, **options: Any) -> LifeModel:
     """The model of a stored posterior, before its fixed values are put back."""
-    return TwoScale({}) if name == "two-scale" else as_model(name)
+    return TwoScale({}, **options) if name == "two-scale" else baseline(name, **options)

@@ -72,7 +72,14 @@ class FunctionModel(LifeModel):
     ) -> tuple[Scalar, Curve]:
         assert self.equivalent is not None
         limit = _call(self.equivalent, {**self.fixed, **values}, load, peening)
-        return limit, jax.tree_util.Partial(_exact_curve, self, dict(values), load, peening, limit)
+        return limit, exact_curve(self, values, load, peening, limit)
+
+
+def exact_curve(
+    model: LifeModel, values: Parameters, load: Load, peening: Peening | None, limit: Scalar
+) -> Curve:
+    """ln N against the excess, by a call of the model for each specimen."""
+    return jax.tree_util.Partial(_exact_curve, model, dict(values), load, peening, limit)
 
 
 def _exact_curve(
@@ -88,6 +95,11 @@ def _exact_curve(
 class _Named(dict[str, Values]):
     def __missing__(self, name: str) -> Values:
         raise InputError(f"The model needs the parameter {name!r}: give it a prior or a value.")
+
+
+def named(fixed: Parameters, values: Parameters) -> Parameters:
+    """Both sets of values together, with a clear error for a name that is in neither."""
+    return _Named({**fixed, **values})
 
 
 def _call(function: Callable[..., Values], values: Parameters, load: Load, peening: Any) -> Scalar:

@@ -27,7 +27,7 @@ from jfatigue.mechanics.material import Material
 from jfatigue.mechanics.surface.peening import Peening
 from jfatigue.models.model import LifeModel
 from jfatigue.models.population import has_random_limit, population
-from jfatigue.models.treatments import Treatment, is_untreated, strain_name
+from jfatigue.models.treatments import Treatment, as_peening, check_treatments, is_untreated
 
 
 class Draws(NamedTuple):
@@ -89,16 +89,20 @@ class Draws(NamedTuple):
         """
         rank = len(batch_shape({}, load, None if isinstance(peening, str) else peening)) - paired
         values = {name: x.reshape(-1, *[1] * rank) for name, x in self.samples.items()}
-        if isinstance(peening, str) and is_untreated(peening, self.model.fixed):
+        if isinstance(peening, str) and is_untreated(peening, self.model.fixed, self.samples):
             peening = None
-        if isinstance(peening, str):
-            peening = Peening({**self.model.fixed, **values}[strain_name(peening)])
+        peening = as_peening({**self.model.fixed, **values}, peening)
+        if peening is not None:
+            check_treatments([peening.treatment], [*self.model.fixed, *values])
+        if not isinstance(load, Cycle):
+            load = self.model.reduced(load)
         if isinstance(load, Cycle):
             if self.model.has_material and load.section is None:
                 peening = peening or Peening(0.0)
             load, peening = _uniform(load, peening, (self.size, *[1] * rank))
         weight = max(self.model.weight, 10 * self.random_limit)
-        found = broadcast(_solver(self.errors), (self.model, values), load, peening, weight)
+        inputs = (self.model, values), load, peening
+        found = broadcast(_solver(self.errors), *inputs, weight, self.model.laws)
         if not is_traced(found) and any(np.isnan(x).any() for x in jax.tree.leaves(found)):
             raise InputError(load._why_no_life())
         return Specimens(found)

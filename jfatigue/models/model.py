@@ -1,14 +1,15 @@
 """The black box: what calibration and design may ask of any model of life."""
 
-from collections.abc import Iterable, Mapping
-from typing import ClassVar, Self
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 
-from jfatigue.core.arrays import Numbers, Scalar, Values
+from jfatigue.core.arrays import Numbers, Scalar, Values, Vector
 from jfatigue.core.errors import InputError
 from jfatigue.core.numerics import real, require
 from jfatigue.mechanics.integrate.curve import Curve
+from jfatigue.mechanics.loads.cycle_set import CycleSet
 from jfatigue.mechanics.loads.load import Load
 from jfatigue.mechanics.material import Material
 from jfatigue.mechanics.surface.peening import Peening
@@ -25,6 +26,7 @@ class LifeModel(eqx.Module):
         limit_name: The parameter that is a fatigue limit, and so may scatter between specimens.
         mean_stress_names: The parameters that tests at one stress ratio cannot identify.
         built_in: Whether its name alone rebuilds it from a stored posterior.
+        options: The choices, beside its name, that rebuild a built-in model.
         has_material: Whether `material` gives a `Material`, with a yield stress and with residual
             stress beneath a surface.
         weight: The memory of one call, in two-scale lives.
@@ -35,6 +37,7 @@ class LifeModel(eqx.Module):
     limit_name: str | None = eqx.field(static=True, default=None, kw_only=True)
     mean_stress_names: tuple[str, ...] = eqx.field(static=True, default=(), kw_only=True)
     built_in: bool = eqx.field(static=True, default=False, kw_only=True)
+    options: tuple[tuple[str, Any], ...] = eqx.field(static=True, default=(), kw_only=True)
     has_material: ClassVar[bool] = False
     weight: ClassVar[int] = 20
 
@@ -54,6 +57,30 @@ class LifeModel(eqx.Module):
     def material(self, values: Parameters) -> Material:
         """The two-scale material of the fixed values together with `values`, unchecked."""
         raise InputError(f"Only the two-scale model has a Material, not the {self.name} model.")
+
+    @property
+    def laws(self) -> str:
+        """The `Material.laws` of a model that has a material."""
+        return dict(self.options).get("laws", "stepped")
+
+    def steps(self, names: Collection[str]) -> bool:
+        """Whether, with these parameters, its lives come from the paper's laws and a stress path.
+
+        Those are the lives that a surrogate emulates, and that scale with the load in closed form.
+        """
+        return False
+
+    def marked(self, load: Load) -> Load:
+        """The load as this model reads it: as a notch stress, if its tests were given as such."""
+        return load
+
+    def reduced(self, load: Load) -> Load:
+        """The load with no more in it than this model needs."""
+        return load
+
+    def equivalent_amplitudes(self, values: Parameters, cycles: CycleSet) -> Vector:
+        """The fully reversed amplitude that does the harm of each cycle, for Miner's rule."""
+        raise InputError(f"The {self.name} model does not say how mean stress acts on a cycle.")
 
     def check_names(self, names: Iterable[str]) -> None:
         """Refuse a name that the model is known not to have."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection
 from functools import partial, reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -12,19 +12,22 @@ import numpy as np
 from jfatigue.core.arrays import (
     Scalar,
     Values,
-    Vector,
 )
 from jfatigue.core.numerics import gauss
-from jfatigue.mechanics.integrate.curve import NEVER, Curve
+from jfatigue.mechanics.integrate.curve import NEVER, Curve, earliest
 from jfatigue.mechanics.loads.load import Load
 from jfatigue.mechanics.surface.peening import Peening
 from jfatigue.models.model import LifeModel, Parameters
+from jfatigue.models.model_error import log_model_error
 from jfatigue.models.scatter import FAMILIES, LOG_ROOT_TAU, log_ndtr
+from jfatigue.models.treatments import Factors, core_factors, surface_factors
 
 SPAN = 4.5
 """Standard deviations of the limit within which the model's curve is followed closely."""
 REACH = 7.0
+"""Standard deviations beyond which no specimen counts: one in 10¹² is that weak."""
 ZOOMS, ZOOM_NODES, NODES = 3, 10, 28
+"""The fewest with which the integral matches adaptive quadrature, for any ratio of the scatters."""
 NEGLIGIBLE = 11.0
 """In ln units below the integrand's peak."""
 
@@ -94,10 +97,10 @@ class RandomLimitPopulation(eqx.Module):
 
     def median(self) -> Scalar:
         """ln N of the specimen with the median limit."""
-        return self.at(jnp.zeros(1))[0]
+        return self.at(0.0)
 
-    def at(self, z: Vector) -> Vector:
-        """ln N of specimens whose limits are `z` standard deviations above the median."""
+    def at(self, z: Scalar) -> Scalar:
+        """ln N of the specimen whose limit is `z` standard deviations above the median."""
         mu = self.curve(jnp.maximum(self.edge - z, 1e-9) * self.limit_scatter)
         return jnp.where(z >= self.edge, jnp.inf, mu)
 
@@ -173,17 +176,79 @@ def has_random_limit(names: Collection[str]) -> bool:
 
 
 def population(
-    model: LifeModel, errors: str, values: Parameters, load: Load, peening: Peening | None
+    model: LifeModel,
+    errors: str,
+    values: Parameters,
+    load: Load,
+    peening: Peening | None,
+    surface: Factors | None = None,
 ) -> Any:
-    """The specimens that `values` describe. A `limit_scatter` among them makes the limit random."""
+    """The specimens that `values` describe. A `limit_scatter` among them makes the limit random.
+
+    `surface` holds the factors of the treatment, if the peening does not name it.
+    """
     known = {**model.fixed, **values}
+    sites = _sites(model, known, load, peening, surface)
     if not has_random_limit(known):
-        return Population(model.log_life(values, load, peening), known["scatter"], errors)
+        lives = (site.log_life(model, known, load) for site in sites)
+        return Population(reduce(jnp.minimum, lives), known["scatter"], errors)
     assert model.limit_name is not None
     median, spread = known[model.limit_name], jnp.asarray(known["limit_scatter"])
-    limit, curve = model.limit_curve(values, load, peening, limit_span(median, spread))
+    limit, curve = earliest([site.curve(model, known, load) for site in sites], median)
     edge = jnp.log(jnp.maximum(limit / median, 1e-6)) / spread
     return RandomLimitPopulation(curve, edge, spread, jnp.asarray(known["scatter"]), errors)
+
+
+class _Site(NamedTuple):
+    """A place where the crack may start. A specimen that is weak in one is weak in all."""
+
+    peening: Peening | None
+    limit_factor: Scalar | None = None
+    log_life_factor: Scalar = 0.0
+
+    def log_life(self, model: LifeModel, known: Parameters, load: Load) -> Scalar:
+        return model.log_life(self._own(model, known), load, self.peening) + self.log_life_factor
+
+    def curve(
+        self, model: LifeModel, known: Parameters, load: Load
+    ) -> tuple[Scalar, Curve, Scalar]:
+        """The untreated fatigue limit that stops a crack here, the curve, and ln of its factor."""
+        values = self._own(model, known)
+        span = limit_span(values[str(model.limit_name)], known["limit_scatter"])
+        limit, curve = model.limit_curve(values, load, self.peening, span)
+        if self.limit_factor is not None:
+            limit = limit / self.limit_factor
+        return limit, curve, self.log_life_factor
+
+    def _own(self, model: LifeModel, known: Parameters) -> Parameters:
+        if self.limit_factor is None:
+            return known
+        name = str(model.limit_name)
+        return {**known, name: known[name] * self.limit_factor}
+
+
+def _sites(
+    model: LifeModel,
+    known: Parameters,
+    load: Load,
+    peening: Peening | None,
+    surface: Factors | None,
+) -> list[_Site]:
+    """The surface, and the core beneath a treated one."""
+    if not model.has_material:
+        return [_Site(peening)]
+    error = log_model_error(known, load)
+    if peening is None:
+        return [_Site(None, None, error)]
+    surface = surface_factors(known, peening.treatment) if surface is None else surface
+    core = core_factors(known)
+    if load.section is not None:
+        # The search through the wall covers the core, which must get no credit for the surface.
+        surface, core = Factors(*(jnp.minimum(factor, 1.0) for factor in surface)), None
+    sites = [_Site(peening, surface.limit, error + jnp.log(surface.life))]
+    if core is not None:
+        sites.append(_Site(None, core.limit, error + jnp.log(core.life)))
+    return sites
 
 
 def limit_span(median: Scalar, spread: Scalar) -> tuple[Scalar, Scalar]:

@@ -22,15 +22,17 @@ from jfatigue.core.arrays import (
 from jfatigue.core.batch import CPU_CHUNK_BYTES, map_batch
 from jfatigue.core.errors import InputError
 from jfatigue.core.numerics import anywhere
+from jfatigue.mechanics.criterion import Criterion
 from jfatigue.mechanics.life import footprint
 from jfatigue.mechanics.loads.load import Load
-from jfatigue.mechanics.material import RANGES, unchecked
+from jfatigue.mechanics.material import unchecked
 from jfatigue.mechanics.surface.peening import Peening, residual_at
 from jfatigue.mechanics.surface.section import Section
 from jfatigue.mesh.mesh import Floats, Ints, Mask
 from jfatigue.models.draws import Draws
 from jfatigue.models.model import LifeModel, Parameters
 from jfatigue.models.population import REACH, has_random_limit, population
+from jfatigue.models.treatments import Factors, as_peening, surface_factors
 from jfatigue.part.loads import Loading
 from jfatigue.part.quantiles import Specimens, log_quantiles, make_specimens
 from jfatigue.part.walls import Layer
@@ -82,30 +84,44 @@ class Lives(NamedTuple):
 def node_case(
     loading: Loading, peening: Peening | None, known: Parameters, node: Nodes
 ) -> tuple[Load, Peening | None]:
-    """One node's load and peening. Beneath a surface, that is the one with the same stress."""
-    load, layer = loading.at(node.stress), node.layer
+    """One node's load and peening. Beneath a surface, that is the one with the same stress.
+
+    An FE stress is elastic, so a material that can yield takes it as a notch stress.
+    """
+    load, layer = loading.at(node.stress).at_notch(), node.layer
     if peening is None or layer is None:
         return load, None
     if node.section is not None:
         return load.through(node.section), eqx.tree_at(lambda p: p.normal, peening, layer.normal)
     strain = peening.strain
     if peening.depth is not None:
-        material = unchecked({name: known[name] for name in RANGES})
+        material = unchecked(known)
         residual = residual_at(material, peening, layer.thickness, layer.depth)
         strain = -residual * (1 - material.nu) / material.E
     return load, Peening(strain * layer.reached, normal=layer.normal)
 
 
-def may_crack(draws: Draws, amplitude: Floats, trace: Floats) -> Mask:
-    """False where the load is elastic for the weakest specimen of every draw.
+def _surface(peening: Peening | None, known: Parameters, node: Nodes) -> Factors | None:
+    """The factors of a calibrated treatment at one node. It gets no credit beneath the surface."""
+    if peening is None or node.layer is None:
+        return None
+    factors = surface_factors(known, peening.treatment)
+    if peening.depth is not None:
+        factors = Factors(*(jnp.minimum(factor, 1.0) for factor in factors))
+    return Factors(*(factor**node.layer.reached for factor in factors))
 
-    The yield surface holds a path if its von Mises amplitude + k × its highest trace ≤ σ_f.
+
+def may_crack(draws: Draws, amplitude: Floats, trace: Floats) -> Mask:
+    """False where the load is harmless to the weakest specimen of every draw.
+
+    `amplitude` bounds the von Mises amplitude, and `trace` the trace with any residual stress.
     """
-    if not draws.model.has_material:
+    if not draws.model.has_material or not draws.model.steps(draws.samples):
         return amplitude > 0
     spread = draws.value("limit_scatter") if draws.random_limit else 0.0
     weakest = np.min(draws.value("sigma_f") * np.exp(-REACH * spread))
-    return (amplitude > 0) & (amplitude + np.max(draws.value("k")) * trace > weakest)
+    criterion = Criterion(weakest, np.max(draws.value("k")))
+    return (amplitude > 0) & (criterion.equivalent(amplitude, trace) > weakest)
 
 
 def node_lives(
@@ -161,10 +177,13 @@ def _kernel(errors: str, strain: str | None, survival: bool, together: int) -> C
 
         def one_draw(draw: tuple[Parameters, Vector]) -> tuple[Values, ...]:
             known = {**model.fixed, **draw[0]}
-            treatment = peening if strain is None else Peening(known[strain])
-            lot = population(model, errors, draw[0], *node_case(loading, treatment, known, node))
+            treatment = peening
+            if strain is not None:
+                treatment = as_peening(known, strain.removeprefix("strain[").removesuffix("]"))
+            case = node_case(loading, treatment, known, node)
+            lot = population(model, errors, draw[0], *case, _surface(treatment, known, node))
             if has_random_limit(known):
-                mu = jax.lax.map(lambda z: lot.at(z[None])[0], draw[1])
+                mu = jax.lax.map(lambda z: lot.at(z), draw[1])
             else:
                 mu = lot.median()[None]
             return *_tails(lot, y, survival), mu, known["scatter"]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from jfatigue.core.arrays import Values
+from jfatigue.core.notices import Notice
 from jfatigue.core.numerics import require
 from jfatigue.inference.coupons import Coupons
 from jfatigue.mechanics.loads.load import Cycle, Load
@@ -23,7 +24,7 @@ def emulated_load(
     peening: Peening | None = None,
     scale: Values = 1.0,
     margin: float = 0.0,
-) -> tuple[Load, list[str]]:
+) -> tuple[Load, list[Notice]]:
     """The load to use for these draws, strains and factors, and any warning about it.
 
     `margin` widens each range by that share, for draws that only sample a wider prior.
@@ -32,11 +33,13 @@ def emulated_load(
     if surrogate is False or (surrogate is True and isinstance(load, Cycle | Surrogate)):
         return load, []
     require(draws.model.has_material, "A surrogate emulates only the two-scale model.")
+    if not draws.model.steps(draws.samples):
+        return load, []  # counted cycles cost less than an emulator of them
     if isinstance(surrogate, Surrogate):
         require(surrogate._origin == fingerprint(load), "This surrogate is of another load.")
         return surrogate, accuracy_warnings(surrogate)
     require(peening is None or peening.table is None, "A surrogate takes no measured peening.")
-    spans = {name: _span(draws.value(name), margin, *RANGES[name][::2]) for name in RANGES}
+    spans = {x: _span(draws.value(x), margin, *RANGES[x][::2]) for x in RANGES if draws.has(x)}
     spans["strain"] = _span(0.0 if peening is None else peening.strain, margin)
     spans["load_scale"] = _span(scale, 0.0)
     if draws.random_limit:
@@ -51,7 +54,7 @@ def emulated_load(
 
 def emulated_coupons(
     coupons: Coupons, before: Draws, surrogate: bool | Surrogate
-) -> tuple[Coupons, list[str]]:
+) -> tuple[Coupons, list[Notice]]:
     """The tests with their expensive loads emulated over the prior's draws, `before`."""
     if surrogate is False:
         return coupons, []

@@ -146,7 +146,8 @@ class Fitted(NamedTuple):
         if unknown:
             found += self._prior_sensitivity(unknown, load, cycles, peening, by_draw)
         if self.draws.model.has_material:
-            found += load_warnings(self.draws.median_material(), load, treatment)
+            marked = self.draws.model.marked(load)
+            found += load_warnings(self.draws.median_material(), marked, treatment)
         return found
 
     def warn(

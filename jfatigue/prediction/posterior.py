@@ -76,7 +76,8 @@ class Posterior(Result):
         require(self._draws.model.has_material, "Only a two-scale fit has a Material.")
         ranks = [np.argsort(np.argsort(x)) / len(x) - 0.5 for x in self._draws.samples.values()]
         typical = self._draws.take(np.square(ranks).sum(axis=0).argmin())
-        return Material(**{name: typical.value(name) for name in RANGES})
+        values = {name: typical.value(name) for name in RANGES if typical.has(name)}
+        return Material(**values, laws=typical.model.laws)
 
     def reliability(
         self,

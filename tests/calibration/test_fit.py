@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import jfatigue as jf
-from jfatigue.inference.default_priors import Anchors, default_priors
-from jfatigue.inference.samplers.reparameterisation import Charted
+from jfatigue.inference.default_priors import ReferenceLoads, default_priors
+from jfatigue.inference.samplers.reparameterisation import Reparameterised
 from jfatigue.inference.target import Prior, Target
 from jfatigue.mechanics.material import parameters
 from tests.conftest import STEEL, approx
@@ -65,10 +65,10 @@ def test_intervals_cover(base):
 
 def test_the_samplers_coordinates_keep_volume_and_hold_the_life(base):
     fixed = parameters(TRUTH)
-    anchors = Anchors.of(base[0], fixed, ("sigma_f", "p_D", "S"))
-    chart = Charted(Target(Prior(default_priors("two-scale"), anchors), None))
+    anchors = ReferenceLoads.of(base[0], fixed, ("sigma_f", "p_D", "S"))
+    chart = Reparameterised(Target(Prior(default_priors("two-scale"), anchors), None))
     u = chart.prior.sample(np.random.default_rng(0), 600)
-    np.testing.assert_allclose(chart.back(chart.forward(u)), u, atol=1e-4)
+    np.testing.assert_allclose(chart.inverse(chart.forward(u)), u, atol=1e-4)
     for row in u[:5]:
         up, down = (chart.forward(row + step * np.eye(8)) for step in (0.01, -0.01))
         assert abs(np.linalg.det((up - down) / 0.02)) == approx(1, abs=1e-3)

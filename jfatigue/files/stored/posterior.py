@@ -1,6 +1,7 @@
 """Stored posteriors: NetCDF in ArviZ's layout, with all that is needed to predict again.
 
-Version 2 keeps each warning's code and severity. What a posterior remembers of its tests is stored
+Version 2 keeps each warning's code and severity, and the model's options, such as its laws. A file
+of version 1 has the stepped laws. What a posterior remembers of its tests is stored
 by the name of each field, and a field that a file lacks takes its default.
 """
 
@@ -37,6 +38,7 @@ def save_posterior(posterior: Posterior, path: str | os.PathLike[str]) -> None:
     details = {name: x for name, x in tested.items() if name not in observed} | {
         "model": model.name,
         "built_in": model.built_in,
+        "options": dict(model.options),
         "errors": state.draws.errors,
         "fixed": {name: float(value) for name, value in model.fixed.items()},
         "variables": stored,
@@ -79,7 +81,8 @@ def load_posterior(
         if details["built_in"] and model is not None:
             raise InputError(f"{path} is of the {details['model']} model: leave out model=.")
         name = details["model"]
-        box = built_in_model(name) if model is None else as_model(model)
+        options = details.get("options", {})
+        box = built_in_model(name, **options) if model is None else as_model(model)
         samples = {
             name: real(groups["posterior"][stored].values.ravel(), f"{path}: {name}")
             for name, stored in details["variables"].items()

@@ -4,6 +4,8 @@ Tests pin down the sum of the threshold and the damage phase, and say little of 
 the logarithms of the two, that is a thin ridge with a right angle in it. So SMC moves ln of their
 sum and ln of their ratio instead, both at the middle load. The change has a Jacobian of one:
 it alters no density, and mixes about five times faster.
+
+Parameters on which no test's life depends are left out, and drawn from their priors at the end.
 """
 
 import jax
@@ -15,11 +17,11 @@ from jfatigue.core.arrays import (
     Vector,
 )
 from jfatigue.core.compiling import compiled
-from jfatigue.inference.default_priors import Anchors, overstress
+from jfatigue.inference.default_priors import ReferenceLoads, overstress
 from jfatigue.inference.target import Prior, Target
 from jfatigue.mechanics.integrate.proportional import cycle_jump
 from jfatigue.mechanics.integrate.quadrature import LEAN
-from jfatigue.mechanics.integrate.routes import normalised
+from jfatigue.mechanics.integrate.routes import jump, normalised
 from jfatigue.mechanics.loads.load import Load
 from jfatigue.mechanics.material import unchecked
 
@@ -28,38 +30,44 @@ ROWS = 512
 """Rows are solved this many at a time, so that one compilation serves every batch."""
 
 
-class Charted:
+class Reparameterised:
     """A target in these coordinates; or in its own, if its priors are not on the two phases."""
 
     def __init__(self, target: Target) -> None:
         self.target, self.prior, names = target, target.prior, target.prior.names
-        applies = isinstance(self.prior.derive, Anchors) and set(PHASES) <= set(names)
+        applies = isinstance(self.prior.derive, ReferenceLoads) and set(PHASES) <= set(names)
         self.axes = [names.index(name) for name in PHASES] if applies else []
+        self.active = np.array([name not in self.prior.passive for name in names])
+        if not self.active.any():
+            self.active[:] = True
 
     def evaluate(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """ln prior and ln likelihood, for each row."""
-        return self.target.evaluate(self.back(z))
+        """ln prior, up to a constant, and ln likelihood, for each row."""
+        return self.target.evaluate(self.inverse(z))
 
     def sample(self, rng: np.random.Generator, n: int) -> np.ndarray:
         """`n` draws from the prior."""
         return self.forward(self.prior.sample(rng, n))
 
     def forward(self, u: np.ndarray) -> np.ndarray:
-        """The chart's coordinates, for rows of the prior's."""
-        z = np.array(u)
+        """These coordinates, for rows of the prior's."""
+        z = np.where(self.active, u, 0.0)
         if self.axes:
             threshold, damage = (z[:, self.axes] + self._offsets(z)).T
             z[:, self.axes] = np.c_[threshold - damage, np.logaddexp(threshold, damage)]
-        return z
+        return z[:, self.active]
 
-    def back(self, z: np.ndarray) -> np.ndarray:
-        """The inverse of `forward`."""
-        u = np.array(z)
+    def inverse(self, z: np.ndarray, rng: np.random.Generator | None = None) -> np.ndarray:
+        """The inverse of `forward`. With `rng`, the passive parameters are drawn from the prior."""
+        u = np.zeros((len(z), len(self.active)))
+        u[:, self.active] = z
         if self.axes:
             ratio, whole = u[:, self.axes].T
             damage = whole - np.logaddexp(0, ratio)
             u[:, self.axes] = np.c_[damage + ratio, damage] - self._offsets(u)
-        return u
+        if rng is None or self.active.all():
+            return u
+        return np.where(self.active, u, self.prior.sample(rng, len(u)))
 
     def _offsets(self, rows: np.ndarray) -> np.ndarray:
         """ln of each phase over its own coordinate, which depends on the other coordinates only."""
@@ -72,17 +80,19 @@ class Charted:
 
 
 def _log_phases(prior: Prior, rows: Matrix) -> Matrix:
-    anchors = prior.derive
-    assert isinstance(anchors, Anchors)
-    load = Load.uniaxial(amplitude=anchors.amplitude[1], mean=anchors.mean[1])
+    reference = prior.derive
+    assert isinstance(reference, ReferenceLoads)
+    load = Load.uniaxial(amplitude=reference.amplitude[1], mean=reference.mean[1])
 
     def one(u: Vector) -> Vector:
-        values = {**anchors.fixed, **prior.constrain(u)[0]}
+        values = {**reference.fixed, **prior.constrain(u)[0]}
         # Near the limit only the weaker specimens crack, so theirs is the life that is measured.
-        limit = anchors.limits(values["k"])[1]
+        limit = reference.limits(values)[1]
         over = overstress(limit, values["sigma_f"], 1.6 * values["limit_scatter"])
-        specimen = unchecked(values | {"sigma_f": limit - jnp.maximum(over, 0.005 * limit)})
-        parts = cycle_jump(*normalised(specimen, load, jnp.zeros(6)), LEAN)
+        values["sigma_f"] = limit - jnp.maximum(over, 0.005 * limit)
+        elastic = {k: x for k, x in values.items() if k not in ("K_prime", "n_prime")}
+        inputs = normalised(unchecked(elastic, reference.laws), load, jnp.zeros(6))
+        parts = cycle_jump(*inputs, LEAN) if reference.laws == "stepped" else jump(*inputs)
         return jnp.stack([parts.log_threshold, parts.log_damage])
 
     return jax.vmap(one)(rows)

@@ -2,10 +2,12 @@
 
 The argument is the excess ℓ = ln(limit / σ_f) > 0, where `limit` is the σ_f at which the load stops
 cracking. Each phase's singularity at ℓ = 0 has a closed form. What is left of the phase
-is smooth in √ℓ, and is interpolated from a few exact lives.
+is smooth in √ℓ, and is interpolated from a few exact lives. The closed-form laws need none of that,
+unless the load has many cycles.
 """
 
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -19,20 +21,25 @@ from jfatigue.core.arrays import (
     Vector,
 )
 from jfatigue.core.numerics import positive
+from jfatigue.mechanics.integrate.closed_form import ClosedForm
 from jfatigue.mechanics.integrate.jump import log_correction
-from jfatigue.mechanics.integrate.proportional import cycle_jump, line_of
+from jfatigue.mechanics.integrate.proportional import cycle_jump, is_counted, line_of
 from jfatigue.mechanics.integrate.quadrature import STANDARD
 from jfatigue.mechanics.integrate.rays import RAY_NODES, Rays
-from jfatigue.mechanics.integrate.routes import jump, limits, normalised
+from jfatigue.mechanics.integrate.routes import closed_form, jump, limits, normalised
+from jfatigue.mechanics.laws import Laws
 from jfatigue.mechanics.loads.load import Cycle, Load, Spectrum
-from jfatigue.mechanics.material import Material, is_physical, parameters, unchecked
-from jfatigue.mechanics.surface.depth import candidate_depths, local
+from jfatigue.mechanics.material import Material, is_physical, varied
+from jfatigue.mechanics.surface.depth import candidate_depths, in_balance, local
 from jfatigue.mechanics.surface.peening import Peening
 
 LEAST_EXCESS = 2e-4
 """Below this the closed form carries on alone, as float32 could not resolve the overstress."""
 NEVER = 1e4
 """Stands for an infinite ln N inside integrals."""
+MOST_SUMMED = 16
+"""With more cycles than this, a table of the closed form costs less than summing them each time."""
+TABLE_ROWS = 48
 
 Curve = Callable[[Values], Values]
 
@@ -43,26 +50,51 @@ def limit_curve(
     """The load's limit, and ln N against the excess for σ_f within `span`."""
     if load.section is None:
         return _point_curve(material, *local(material, load, peening), span)
+    peening = in_balance(material, load, peening)
     depths = candidate_depths(material, load, peening)
 
     def at(depth: Scalar) -> tuple[Scalar, Curve]:
         return _point_curve(material, *local(material, load, peening, depth), span)
 
     each, curves = jax.vmap(at)(depths)
-    limit = each.max()
-    behind = jnp.log(jnp.maximum(limit, 1e-4 * span[0]) / jnp.maximum(each, 1e-5 * span[0]))
-    behind = jnp.where(each == limit, 0.0, behind)
-
+    limit, behind = _behind(each, span[0])
     return limit, jax.tree_util.Partial(_least, curves, behind)
 
 
+def earliest(
+    sites: Sequence[tuple[Scalar, Curve, Scalar]], typical: Scalar
+) -> tuple[Scalar, Curve]:
+    """The limit and the curve of the first crack at several sites.
+
+    Each site has its own limit and curve, and ln of a factor on its life. `typical` is the order of
+    the fatigue limit.
+    """
+    limits, curves, shifts = zip(*sites, strict=True)
+    limit, behind = _behind(jnp.stack(limits), typical)
+    return limit, jax.tree_util.Partial(_earliest, curves, tuple(behind), shifts)
+
+
+def _behind(limits: Vector, typical: Scalar) -> tuple[Scalar, Vector]:
+    """The highest limit, and ln of it over each."""
+    limit = limits.max()
+    behind = jnp.log(jnp.maximum(limit, 1e-4 * typical) / jnp.maximum(limits, 1e-5 * typical))
+    return limit, jnp.where(limits == limit, 0.0, behind)
+
+
+def _delayed(curve: Curve, lag: Scalar, excess: Scalar) -> Scalar:
+    """The life at a place whose limit lies `lag` behind the highest one."""
+    return jnp.where(excess > lag, curve(jnp.maximum(excess - lag, 1e-12)), NEVER)
+
+
 def _least(curves: Curve, behind: Vector, excess: Scalar) -> Scalar:
-    """The least life of several depths, whose limits lie `behind` the highest one."""
+    return jax.vmap(_delayed, (0, 0, None))(curves, behind, excess).min(axis=0)
 
-    def one(curve: Curve, lag: Scalar) -> Scalar:
-        return jnp.where(excess > lag, curve(jnp.maximum(excess - lag, 1e-12)), NEVER)
 
-    return jax.vmap(one)(curves, behind).min(axis=0)
+def _earliest(curves: Any, behind: Any, shifts: Any, excess: Scalar) -> Scalar:
+    if len(curves) == 1:
+        return curves[0](excess) + shifts[0]
+    sites = zip(curves, behind, shifts, strict=True)
+    return reduce(jnp.minimum, (_delayed(c, lag, excess) + shift for c, lag, shift in sites))
 
 
 def _point_curve(
@@ -70,6 +102,10 @@ def _point_curve(
 ) -> tuple[Scalar, Curve]:
     unit, valid = jax.lax.stop_gradient(material.sigma_u), is_physical(material)
     load, material, residual = normalised(material, load, residual)
+    if material.laws == "closed-form":
+        form = closed_form(load, material, residual)
+        form = form._replace(log_damage=jnp.where(valid, form.log_damage, jnp.nan))
+        return form.equivalent * unit, _closed_form_curve(form, (span[0] / unit, span[1] / unit))
     limit, anchor = _anchor(material, load, residual)
     reach = _Reach.of(anchor[0] * unit, anchor[0] * unit, span)
 
@@ -90,6 +126,35 @@ def _point_curve(
     threshold, damage = map(_series, jax.lax.map(remainder, nodes))
     series = (tuple(jnp.where(valid, threshold, jnp.nan)), tuple(damage))
     return limit * unit, jax.tree_util.Partial(_evaluate, anchor, reach, series)
+
+
+def _closed_form_curve(form: ClosedForm, span: tuple[Scalar, Scalar]) -> Curve:
+    """The closed form itself for a few cycles. For more, their share of the life is tabulated."""
+    form = form._replace(equivalent=jnp.maximum(form.equivalent, 1e-6))
+    if jnp.size(form.terms.count) <= MOST_SUMMED:
+        return jax.tree_util.Partial(_exact, form)
+    # The table costs little, so it reaches further into the weak tail than `span` does.
+    weakest = span[0] * (span[0] / span[1]) ** 0.25
+    reach, leading = _Reach.of(form.equivalent, form.equivalent, (weakest, span[1])), form.leading()
+    excess = reach.excess(np.linspace(-1, 1, TABLE_ROWS))
+    table = jax.lax.map(jax.checkpoint(lambda x: _exact(form, x) - _exact(leading, x)), excess)
+    return jax.tree_util.Partial(_tabulated, leading, reach, table)
+
+
+def _exact(form: ClosedForm, excess: Scalar) -> Scalar:
+    return form.log_life(_fall(form.equivalent, excess))
+
+
+def _tabulated(leading: ClosedForm, reach: "_Reach", table: Vector, excess: Scalar) -> Scalar:
+    place = (reach.place(excess) + 1) * ((TABLE_ROWS - 1) / 2)
+    row = jnp.clip(place.astype(int), 0, TABLE_ROWS - 2)
+    return _exact(leading, excess) + table[row] + (table[row + 1] - table[row]) * (place - row)
+
+
+def _fall(limit: Scalar, excess: Values) -> Values:
+    """limit − σ_f = limit (1 − exp(−ℓ)), by its series where float32 would lose it."""
+    series = excess * (1 - excess / 2 * (1 - excess / 3))
+    return limit * jnp.where(excess < 0.01, series, 1 - jnp.exp(-excess))
 
 
 def sharing_damage(
@@ -144,9 +209,13 @@ class _Reach(NamedTuple):
         """The excess at x in (−1, 1)."""
         return (self.low + self.width * (x + 1) / 2) ** 2
 
+    def place(self, excess: Values) -> Values:
+        """The inverse of `excess`, held at the ends of the range."""
+        return jnp.clip((jnp.sqrt(excess) - self.low) * (2 / self.width) - 1, -1.0, 1.0)
+
     def interpolate(self, series: Sequence[Scalar], excess: Values) -> Values:
         """Clenshaw's sum, held at its end value outside the range."""
-        x = jnp.clip((jnp.sqrt(excess) - self.low) * (2 / self.width) - 1, -1.0, 1.0)
+        x = self.place(excess)
         b1, b2 = 0.0, 0.0
         for coefficient in series[:0:-1]:
             b1, b2 = coefficient + 2 * x * b1 - b2, b1
@@ -170,26 +239,28 @@ def _anchor(material: Material, load: Load, residual: Tensor) -> tuple[Any, tupl
     limit = jnp.minimum(virgin, damaged)
     top = jnp.maximum(limit, 1e-6)
     knees: tuple[Values, ...] = (1e9, 1e9)
-    if isinstance(load, Cycle | Spectrum):
-        line = line_of(load, residual)[0]
+    if isinstance(load, Cycle | Spectrum) or is_counted(load, material):
+        line, criterion = line_of(load, material, residual)[0], Laws.at(material, 0.0).criterion
         ends = (line.mean_trace + line.half_trace, line.mean_trace - line.half_trace)
-        knees = tuple(positive(virgin - material.k * end) for end in ends)
+        knees = tuple(positive(virgin - criterion.loss(x, line.mean_von_mises)) for x in ends)
     growth = jnp.abs(damaged - virgin) + 1e-3 * top
     return limit, (top, positive(virgin - top), growth, knees, material.m)
 
 
 def _specimen(material: Material, anchor: tuple[Any, ...], excess: Scalar) -> Material:
-    return unchecked({**parameters(material), "sigma_f": anchor[0] * jnp.exp(-excess)})
+    return varied(material, sigma_f=anchor[0] * jnp.exp(-excess))
 
 
 def _singular(anchor: tuple[Any, ...], excess: Values) -> tuple[Values, Values]:
     """How each phase grows as the largest cycle's overstress e vanishes, with σ_u = 1.
 
-    The logarithms of (σ_u − σ_f)^m / e^(m+1) and of ln(1 + growth / e), up to constants.
+    The threshold phase is p_D ((σ_u − σ_f)/e)^m / Δp with Δp in proportion to e, which gives
+    (σ_u − σ_f)^m / e^(m+1). In the damage phase e rises by `growth` as D goes to D_c, so that
+    ∫ dD / e gives ln(1 + growth / e). These are their logarithms, up to constants. At each of the
+    cycle's two peaks e rises as σ_f falls, until the radius there is zero: that is its knee.
     """
     top, head_start, growth, knees, m = anchor
-    series = excess * (1 - excess / 2 * (1 - excess / 3))
-    fallen = top * jnp.where(excess < 0.01, series, 1 - jnp.exp(-excess))
+    fallen = _fall(top, excess)
     slip = sum(jnp.minimum(fallen + head_start, knee) for knee in knees) + 1e-12
     threshold = m * jnp.log(jnp.maximum(1 - top + fallen, 1e-3)) - (m + 1) * jnp.log(slip)
     return threshold, jnp.log(jnp.log(1 + growth / slip))

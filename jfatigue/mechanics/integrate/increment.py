@@ -100,7 +100,7 @@ def mean_rate(
         along = moved.contact + (1 - moved.contact) * node
         tr = micro_trace[0] + (micro_trace[1] - micro_trace[0]) * along
         chord = jnp.maximum(1 - 2 * node * (1 - node) * (1 - moved.alignment), 1e-2)
-        radius = laws.radius(tr) * jax.lax.rsqrt(chord)
+        radius = laws.criterion.radius(tr) * jax.lax.rsqrt(chord)
         a, b = (
             radius * (first + (last - first) * node) + laws.hardening_share * node * (1 - end)
             for first, last, end in zip(

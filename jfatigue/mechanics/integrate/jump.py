@@ -43,9 +43,12 @@ class Jump(NamedTuple):
     log_damage: Scalar
     log_slip: Scalar
     """ln Δp of a pass at D = 0."""
-    first_slip: Scalar
-    """The p of the first loading, which carries the elastic domain to the load's mean."""
-    spread: Scalar
+    first_slip: Scalar | None = None
+    """The p of the first loading, which carries the elastic domain to the load's mean.
+
+    The closed form leaves it out.
+    """
+    spread: Scalar = 1.0
     """ln of the overstress at D_c over that at D = 0."""
     order: Order | None = None
 
@@ -95,9 +98,14 @@ def log_total(jump: Jump) -> Scalar:
 def log_correction(jump: Jump) -> Scalar:
     """ln of the life over the sum of its two phases.
 
-    The first loading uses up part of the threshold, and what it has left over does damage. A life
-    of a few passes also depends on the order of events within the pass.
+    The first loading is worth c = p₁/Δp passes. It uses up part of the threshold, so that
+    ⟨N_threshold − c⟩ is left. What it has over, u = ⟨c − N_threshold⟩/N_damage, does damage. With the
+    overstress growing geometrically by `spread` λ, that takes the share ln(1 + λu)/λ off the damage
+    phase. No crack starts before the first peak, a quarter of a pass in. A life of a few passes also
+    depends on the order of events within the pass.
     """
+    if jump.first_slip is None:
+        return jnp.zeros_like(jump.log_damage)
     log_whole = jnp.logaddexp(jump.log_threshold, jump.log_damage)
     log_credit = safe_log(jump.first_slip) - jump.log_slip
     threshold_left = 1 - jnp.exp(jnp.minimum(log_credit - jump.log_threshold, 0.0))

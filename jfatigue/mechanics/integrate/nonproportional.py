@@ -27,11 +27,10 @@ from jfatigue.mechanics.integrate.jump import (
 )
 from jfatigue.mechanics.integrate.shakedown import smallest_ball
 from jfatigue.mechanics.laws import Laws
-from jfatigue.mechanics.loads.counting import size
 from jfatigue.mechanics.loads.load import Path
 from jfatigue.mechanics.loads.stepping import Grid
 from jfatigue.mechanics.material import Material
-from jfatigue.mechanics.tensors import Deviator, trace
+from jfatigue.mechanics.tensors import Deviator, size, trace
 
 LONG = 4096
 MAX_PASSES = 200
@@ -130,7 +129,7 @@ def _balls(course: Course, material: Material) -> tuple[tuple[Scalar, Scalar], M
 
     def ball(D: Scalar) -> tuple[Scalar, Vector]:
         laws = Laws.at(material, D)
-        swelling = material.k * laws.pressure_gain / laws.shear_gain * course.corners[:, 5]
+        swelling = laws.criterion.loss(course.corners[:, 5] * laws.pressure_gain) / laws.shear_gain
         radius, centre = smallest_ball(course.corners[:, :5], swelling)
         return radius * laws.shear_gain, centre
 
@@ -154,12 +153,12 @@ def _sweep(
     def increment(relative: Deviator, carry: Any, rows: tuple[Tensor, Tensor]) -> Any:
         a, b = _point(laws, rows[0]), _point(laws, rows[1])
         step = Deviator.unstack(rows[1] - rows[0]) * laws.shear_gain
-        moved = flow(relative, step, laws.radius(a.trace), laws.radius(b.trace))
+        moved = flow(relative, step, laws.criterion.radius(a.trace), laws.criterion.radius(b.trace))
         return moved.relative, *visit(carry, moved, a, b)
 
     def skipping(relative: Deviator, carry: Any, rows: tuple[Values, Values]) -> Any:
         trial = relative + Deviator.unstack(rows[1] - rows[0]) * laws.shear_gain
-        yields = trial @ trial > laws.radius(rows[1][5] * laws.pressure_gain) ** 2
+        yields = trial @ trial > laws.criterion.radius(rows[1][5] * laws.pressure_gain) ** 2
         return jax.lax.cond(
             anywhere(yields),
             lambda: increment(relative, carry, rows),
@@ -196,7 +195,7 @@ def _slip_pass(course: Course, laws: Laws, start: Vector) -> tuple[Vector, Vecto
 def _first_guess(course: Course, laws: Laws, centre: Vector) -> Vector:
     """The state at the start of a pass if the elastic domain is as near `centre` as it can be."""
     first = _point(laws, course.corners[0])
-    return _within(first.deviator.stack() - centre, laws.radius(first.trace))
+    return _within(first.deviator.stack() - centre, laws.criterion.radius(first.trace))
 
 
 def _within(state: Vector, radius: Scalar) -> Vector:
@@ -210,7 +209,7 @@ def _settle(course: Course, laws: Laws, centre: Vector) -> Vector:
     Passes are repeated, with a secant step along the slowest mode, until they stop drifting.
     """
     first = _point(laws, course.corners[0])
-    radius = laws.radius(first.trace)
+    radius = laws.criterion.radius(first.trace)
     noise = 20 * jnp.finfo(radius.dtype).eps * (radius + first.deviator.norm())
 
     def again(loop: tuple[Any, ...]) -> tuple[Any, ...]:

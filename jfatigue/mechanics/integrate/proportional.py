@@ -32,29 +32,33 @@ from jfatigue.mechanics.integrate.jump import (
 from jfatigue.mechanics.integrate.quadrature import LEAN, THOROUGH, Leg, Rule, Step, schedule
 from jfatigue.mechanics.laws import Laws
 from jfatigue.mechanics.loads.counting import WINDOW_EDGES
-from jfatigue.mechanics.loads.load import Cycle, Spectrum
-from jfatigue.mechanics.material import Material
-from jfatigue.mechanics.tensors import Deviator, trace
+from jfatigue.mechanics.loads.load import Counted, Cycle, Load, Spectrum, StrainCycle
+from jfatigue.mechanics.material import Material, counts_cycles
+from jfatigue.mechanics.plasticity.local_cycles import LocalCycles, local_cycles
+from jfatigue.mechanics.tensors import Deviator, trace, von_mises
 
 
 class Line(NamedTuple):
-    """The largest cycle: at t in (−1, 1) the deviator is its mean plus `shear` t along the line."""
+    """A cycle: at t in (−1, 1) the deviator is its mean plus `shear` t along the line."""
 
     shear: Values
     mean_trace: Values
     half_trace: Values
     """Never negative: `sense` turns the line round if need be."""
     sense: Scalar
+    mean_von_mises: Values | None = None
 
-    def limit(self, laws: Laws) -> Scalar:
-        """The σ_f at and above which the cycle is elastic."""
-        k, pressure = laws.material.k, laws.pressure_gain
-        reach = jnp.maximum(self.shear * laws.shear_gain, k * pressure * self.half_trace)
-        return jnp.where(self.shear <= 1e-9, 0.0, reach + k * pressure * self.mean_trace)
+    def limit(self, laws: Laws) -> Values:
+        """The equivalent stress amplitude: the σ_f at and above which the cycle is elastic."""
+        shear, mean, half = self.micro(laws)
+        reach = jnp.maximum(shear, laws.criterion.loss(half))
+        equivalent = laws.criterion.equivalent(reach, mean, self.mean_von_mises)
+        return jnp.where(self.shear <= 1e-9, 0.0, equivalent)
 
     def limits(self, material: Material) -> tuple[Scalar, Scalar]:
-        """`limit` at D = 0 and at D = D_c."""
-        return self.limit(Laws.at(material, 0.0)), self.limit(Laws.at(material, material.D_c))
+        """The highest `limit` at D = 0 and at D = D_c."""
+        first, last = (self.limit(Laws.at(material, D)).max() for D in (0.0, material.D_c))
+        return first, last
 
     def inner(self, middle: Values, half_range: Values) -> "Line":
         """A smaller cycle, placed in units of t."""
@@ -63,15 +67,20 @@ class Line(NamedTuple):
 
     def travel(self, laws: Laws) -> tuple[Values, Values]:
         """Where the elastic domain's centre turns, lowest and highest, about the cycle's mean."""
-        shear, mean, half = self._micro(laws)
-        slack = laws.material.sigma_f - laws.material.k * mean
-        # If the radius grows faster than the stress falls, reverse slip stops where it leaves zero.
-        growth = laws.material.k * half
-        turn = jnp.clip(slack / jnp.maximum(growth, 1e-9), -1.0, 1.0)
+        shear, mean, half = self.micro(laws)
+        margin, growth = laws.criterion.margin(mean, self.mean_von_mises), laws.criterion.loss(half)
+        # If the radius grows faster than the stress falls, reverse flow stops where it leaves zero.
+        turn = jnp.clip(margin / jnp.maximum(growth, 1e-9), -1.0, 1.0)
         turn = jnp.where(growth > shear, turn, -1.0)
-        return shear * turn + laws.radius(mean + half * turn), shear - laws.radius(mean + half)
+        lowest = shear * turn + self.radius(laws, mean + half * turn)
+        return lowest, shear - self.radius(laws, mean + half)
 
-    def _micro(self, laws: Laws) -> tuple[Values, Values, Values]:
+    def radius(self, laws: Laws, micro_trace: Values) -> Values:
+        """The radius of the yield surface at an instant of the cycle."""
+        return laws.criterion.radius(micro_trace, self.mean_von_mises)
+
+    def micro(self, laws: Laws) -> tuple[Values, Values, Values]:
+        """`shear`, `mean_trace` and `half_trace` in an elastic inclusion."""
         gain = laws.pressure_gain
         return self.shear * laws.shear_gain, self.mean_trace * gain, self.half_trace * gain
 
@@ -86,11 +95,31 @@ class BackStress(NamedTuple):
     first_slip: Scalar
 
 
-def line_of(load: Cycle | Spectrum, residual: Tensor) -> tuple[Line, Deviator, Deviator]:
+def is_counted(load: Load, material: Material) -> bool:
+    """Whether the life comes from the load's equivalent cycles, and not from its stress path."""
+    return counts_cycles(material) or isinstance(load, Counted | StrainCycle)
+
+
+def lines_of(cycles: LocalCycles) -> tuple[Line, Deviator]:
+    """Each local cycle as a line, and their direction."""
+    sense = jnp.where(trace(cycles.direction) < 0, -1.0, 1.0)
+    mean = cycles.mean
+    lines = Line(cycles.amplitude, trace(mean), cycles.half_trace, sense, von_mises(mean))
+    return lines, (Deviator.of(cycles.direction) * sense).unit()
+
+
+def line_of(load: Load, material: Material, residual: Tensor) -> tuple[Line, Deviator, Deviator]:
     """The load's largest cycle, its mean deviator and its direction."""
+    if is_counted(load, material):
+        cycles = local_cycles(material, load, residual)
+        lines, direction = lines_of(cycles)
+        first = lines.limit(Laws.at(material, 0.0)).argmax()
+        line = jax.tree.map(lambda x: x[first] if jnp.ndim(x) else x, lines)
+        return line, Deviator.of(cycles.mean[first]), direction
     if isinstance(load, Cycle):
         middle, half_range = load.middle, load.half_range
     else:
+        assert isinstance(load, Spectrum)
         middle = load.offset + load.direction * (load.bounds[1] + load.bounds[0]) / 2
         half_range = load.direction * (load.bounds[1] - load.bounds[0]) / 2
     middle, half_range = middle * load.scale + residual, half_range * load.scale
@@ -100,7 +129,7 @@ def line_of(load: Cycle | Spectrum, residual: Tensor) -> tuple[Line, Deviator, D
     return line, Deviator.of(middle), swing.unit()
 
 
-def cycle_jump(load: Cycle, material: Material, residual: Tensor, rule: Rule | None = None) -> Jump:
+def cycle_jump(load: Load, material: Material, residual: Tensor, rule: Rule | None = None) -> Jump:
     """The life of a constant-amplitude cycle. By default its parameters choose the rule."""
     line, back = _prepare(load, material, residual)
     cracks, spread = overstress_spread(material, line.limits(material))
@@ -138,9 +167,8 @@ def cycle_jump(load: Cycle, material: Material, residual: Tensor, rule: Rule | N
 
 
 def spectrum_jump(load: Spectrum, material: Material, residual: Tensor) -> Jump:
-    """The life of a proportional history, from its rainflow cycles."""
+    """The life of a proportional history, from its distinct rainflow cycles and their order."""
     line, back = _prepare(load, material, residual)
-    cracks, spread = overstress_spread(material, line.limits(material))
     cycles, (low, high) = load.cycles, load.bounds
     middle = line.sense * (2 * cycles.middle - high - low) / (high - low)
     half_range = 2 * cycles.half_range / (high - low)
@@ -149,21 +177,59 @@ def spectrum_jump(load: Spectrum, material: Material, residual: Tensor) -> Jump:
         entries = values.ravel()[cycles.entry_cycle] * cycles.entry_count
         return jax.ops.segment_sum(entries, cycles.entry_window, len(WINDOW_EDGES) - 1)
 
+    def place(middle: Values, half_range: Values) -> tuple[Line, Values]:
+        return line.inner(middle, half_range), line.shear * middle
+
+    return _summed_jump(
+        material, line, back, (place, (middle, half_range)), cycles.count, by_window
+    )
+
+
+def counted_jump(load: Load, material: Material, residual: Tensor) -> Jump:
+    """The life of any load from its equivalent cycles, whose order within a pass is left out."""
+    cycles = local_cycles(material, load, residual)
+    lines, direction = lines_of(cycles)
+    line, back = _prepare(load, material, residual)
+    offset = (Deviator.of(cycles.mean) - line_of(load, material, residual)[1]) @ direction
+
+    def place(*row: Values) -> tuple[Line, Values]:
+        return Line(row[0], row[1], row[2], line.sense, row[3]), row[4]
+
+    columns = tuple(x[None] for x in (*lines[:3], von_mises(cycles.mean), offset))
+    return _summed_jump(material, line, back, (place, columns), cycles.count[None], None)
+
+
+def _summed_jump(
+    material: Material,
+    line: Line,
+    back: BackStress,
+    table: tuple[Callable[..., tuple[Line, Values]], tuple[Matrix, ...]],
+    count: Matrix,
+    by_window: Callable[[Matrix], Vector] | None,
+) -> Jump:
+    """The life when a pass is the sum of its cycles, of which `line` is the largest.
+
+    `table` is a function and its arguments, each of shape (chunks, cycles in a chunk). It gives a
+    cycle's line, and that cycle's mean along the line from the mean of the largest.
+    """
+    cracks, spread = overstress_spread(material, line.limits(material))
+    place, columns = table
+
     @jax.checkpoint
-    def one_pass(D: Scalar) -> tuple[Scalar, Vector]:
+    def one_pass(D: Scalar) -> tuple[Scalar, Vector | None]:
         laws = Laws.at(material, D)
         yardstick = _yardstick(laws, line)
 
         @jax.checkpoint
         @jax.vmap
-        def chunk(place: tuple[Scalar, Scalar]) -> Scalar:
-            offset = line.shear * place[0]
-            return _damage(THOROUGH.along_leg(), laws, line.inner(*place), back, offset, yardstick)
+        def chunk(row: tuple[Scalar, ...]) -> Scalar:
+            inner, offset = place(*row)
+            return _damage(THOROUGH.along_leg(), laws, inner, back, offset, yardstick)
 
-        damage = jax.lax.map(chunk, (middle, half_range))
-        total = jnp.maximum((damage * cycles.count).sum(), 1e-18)
+        damage = jax.lax.map(chunk, columns)
+        total = jnp.maximum((damage * count).sum(), 1e-18)
         log_rate = jnp.log(total / laws.stiffness) + laws.log_rate(yardstick)
-        return log_rate, by_window(damage) / total
+        return log_rate, None if by_window is None else by_window(damage) / total
 
     x, weights = adapted_nodes(material, spread, lambda D: jax.lax.map(one_pass, D)[0], panels=8)
     D, slope = damage_at(material, spread, x)
@@ -172,26 +238,27 @@ def spectrum_jump(load: Spectrum, material: Material, residual: Tensor) -> Jump:
 
     virgin = Laws.at(material, 0.0)
     largest = _leg(virgin, line, cracks)
-    lowest, highest = line.inner(middle, half_range).travel(virgin)
+    lowest, highest = place(*columns)[0].travel(virgin)
     legs = positive(highest - lowest) / largest
     used = legs * jnp.exp(material.m * jnp.log(jnp.maximum(legs, 1e-12)))
     log_each = jnp.log(2 * largest / virgin.stiffness)
-    log_used = log_each + safe_log((used * cycles.count).sum())
+    log_used = log_each + safe_log((used * count).sum())
+    order = None
+    if by_window is not None:
+        order = Order(fresh(WINDOW_EDGES), by_window(legs), by_window(used), damage, log_passes)
     return Jump(
         cracks,
         virgin.log_threshold(largest / 2) - log_used,
         logsumexp(log_passes),
-        log_each + safe_log((legs * cycles.count).sum()),
+        log_each + safe_log((legs * count).sum()),
         back.first_slip,
         spread,
-        Order(fresh(WINDOW_EDGES), by_window(legs), by_window(used), damage, log_passes),
+        order,
     )
 
 
-def _prepare(
-    load: Cycle | Spectrum, material: Material, residual: Tensor
-) -> tuple[Line, BackStress]:
-    line, mean, direction = line_of(load, residual)
+def _prepare(load: Load, material: Material, residual: Tensor) -> tuple[Line, BackStress]:
+    line, mean, direction = line_of(load, material, residual)
     virgin = Laws.at(material, 0.0)
     centre = sum(line.travel(virgin)) / 2
     moved = mean + direction * centre
@@ -219,6 +286,7 @@ def _hardness(material: Material, line: Line) -> Scalar:
     steepness = s * jnp.log1p(swing / (3 * sigma_f**2 + line.mean_trace**2 / 2))
     excesses = (
         (material.k - 0.01) * 20,
+        0.0 if material.j is None else 1.0,
         s - 4,
         (material.D_c - 0.4) * 10,
         (0.15 - material.h) * 10,
@@ -263,14 +331,14 @@ def _legs(
 
     `offset` is the cycle's mean along the line, from the mean of the largest cycle.
     """
-    shear, mean, half = line._micro(laws)
+    shear, mean, half = line.micro(laws)
     lowest, highest = line.travel(laws)
-    slack, growth = laws.material.sigma_f - laws.material.k * mean, laws.material.k * half
+    margin, growth = laws.criterion.margin(mean, line.mean_von_mises), laws.criterion.loss(half)
     bare, rising, falling = (1 / jnp.maximum(shear + g, 1e-9) for g in (0.0, growth, -growth))
     shift = back.along + laws.hardening_share * laws.shear_gain * (offset - back.centre)
     width = positive(highest - lowest)
     # Cut where the radius reaches zero; as that point leaves the leg, return to the middle.
-    kink = (shear * slack / jnp.maximum(growth, 1e-9) - lowest) / (width + 1e-9) - 0.5
+    kink = (shear * margin / jnp.maximum(growth, 1e-9) - lowest) / (width + 1e-9) - 0.5
     cut = 0.5 + jnp.sign(kink) * positive(0.5 - jnp.abs(jnp.abs(kink) - 0.5))
     cut = jnp.where(cuts > 0, cut, 1.0)
 
@@ -278,10 +346,10 @@ def _legs(
         span = cut + panel * (1 - 2 * cut)
         centre = lowest + width * (panel * cut + span * node)
         # The stress leads the centre by the radius, which may have shrunk to nothing.
-        up = jnp.maximum(centre * bare, (centre + slack) * rising)
-        down = jnp.minimum(centre * bare, jnp.where(shear > growth, (centre - slack) * falling, 1))
+        up = jnp.maximum(centre * bare, (centre + margin) * rising)
+        down = jnp.minimum(centre * bare, jnp.where(shear > growth, (centre - margin) * falling, 1))
         tr = mean + half * jnp.clip(jnp.where(sign > 0, up, down), -1.0, 1.0)
-        u = shift + laws.hardening_share * centre + sign * laws.radius(tr)
+        u = shift + laws.hardening_share * centre + sign * line.radius(laws, tr)
         a, b, c, d = back.determinant
         energy = laws.energy(tr, back.across_squared + u * u, ((a * u + b) * u + c) * u + d)
         return width * span * weight * laws.relative_rate(energy, yardstick)

@@ -28,7 +28,7 @@ class Rays(NamedTuple):
 
 def find_rays(loads: Load) -> Rays | None:
     """The rays of stacked loads, or None where sharing would be wrong or would save little."""
-    if not isinstance(loads, Cycle) or loads.section is not None or np.any(loads.plastic_strain):
+    if type(loads) is not Cycle or loads.section is not None or np.any(loads.plastic_strain):
         return None
     rows = np.hstack([loads.middle, loads.half_range]) * np.asarray(loads.scale)[:, None]
     size = np.linalg.norm(rows, axis=1) + 1e-300

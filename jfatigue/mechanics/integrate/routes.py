@@ -10,33 +10,76 @@ import jax.numpy as jnp
 from jfatigue.core.arrays import (
     Scalar,
     Tensor,
-    Values,
 )
+from jfatigue.core.numerics import safe_log
+from jfatigue.mechanics.integrate.closed_form import ClosedForm
 from jfatigue.mechanics.integrate.jump import Jump, log_total
 from jfatigue.mechanics.integrate.nonproportional import path_jump, path_limits
-from jfatigue.mechanics.integrate.proportional import cycle_jump, line_of, spectrum_jump
-from jfatigue.mechanics.loads.load import Cycle, Load, Path, Spectrum
-from jfatigue.mechanics.material import STRESSES, Material, is_physical, parameters, unchecked
+from jfatigue.mechanics.integrate.proportional import (
+    counted_jump,
+    cycle_jump,
+    is_counted,
+    line_of,
+    spectrum_jump,
+)
+from jfatigue.mechanics.laws import Laws
+from jfatigue.mechanics.loads.load import Cycle, Load, Path, Spectrum, cycle_set
+from jfatigue.mechanics.material import STRESSES, Material, is_physical, parameters, varied
+from jfatigue.mechanics.plasticity.local_cycles import local_cycles
 
 L = TypeVar("L", bound=Load)
 
 
 @singledispatch
-def jump(load: Load, material: Material, residual: Values) -> Jump:
-    """The parts of a life. All stresses are in units of σ_u."""
+def path_route(load: Load, material: Material, residual: Tensor) -> Jump:
+    """The life from the load's own stress path. A new kind of load registers itself here."""
     raise TypeError(f"{type(load).__name__} is not a load. Build one with Load.uniaxial, say.")
 
 
 @singledispatch
+def path_route_limits(load: Load, material: Material, residual: Tensor) -> tuple[Scalar, Scalar]:
+    """`limits`, from the load's own stress path."""
+    return line_of(load, material, residual)[0].limits(material)
+
+
+path_route.register(Cycle, cycle_jump)
+path_route.register(Spectrum, spectrum_jump)
+path_route.register(Path, path_jump)
+path_route_limits.register(Path, path_limits)
+
+
+def jump(load: Load, material: Material, residual: Tensor) -> Jump:
+    """The parts of a life. All stresses are in units of σ_u."""
+    if material.laws == "closed-form":
+        return _closed_form_jump(load, material, residual)
+    if not is_counted(load, material):
+        return path_route(load, material, residual)
+    if len(cycle_set(load).count) == 1:
+        return cycle_jump(load, material, residual)
+    return counted_jump(load, material, residual)
+
+
 def limits(load: Load, material: Material, residual: Tensor) -> tuple[Scalar, Scalar]:
     """The σ_f above which the load is elastic, at D = 0 and D = D_c, in units of σ_u."""
-    return line_of(load, residual)[0].limits(material)  # type: ignore[arg-type]
+    if material.laws == "closed-form":
+        return (closed_form(load, material, residual).equivalent,) * 2
+    if is_counted(load, material):
+        return line_of(load, material, residual)[0].limits(material)
+    return path_route_limits(load, material, residual)
 
 
-jump.register(Cycle, cycle_jump)
-jump.register(Spectrum, spectrum_jump)
-jump.register(Path, path_jump)
-limits.register(Path, path_limits)
+def closed_form(load: Load, material: Material, residual: Tensor) -> ClosedForm:
+    """The life under this load as a function of the fatigue limit."""
+    return ClosedForm.of(material, local_cycles(material, load, residual))
+
+
+def _closed_form_jump(load: Load, material: Material, residual: Tensor) -> Jump:
+    form = closed_form(load, material, residual)
+    cracks = ~(form.equivalent <= material.sigma_f)
+    overstress = jnp.where(cracks, form.equivalent - material.sigma_f, 0.1)
+    strain = 4 * (form.terms.count * form.overstresses(overstress)).sum()
+    log_strain = safe_log(strain / Laws.at(material, 0.0).stiffness)
+    return Jump(cracks, *form.log_phases(overstress), log_strain)
 
 
 @jax.jit  # so that each kind of load is traced once, however many programs hold it
@@ -55,5 +98,6 @@ def point_limit(material: Material, load: Load, residual: Tensor) -> Scalar:
 def normalised(material: Material, load: L, residual: Tensor) -> tuple[L, Material, Tensor]:
     """The inputs in units of σ_u, so that neither range nor guards depend on the user's unit."""
     unit = 1 / jax.lax.stop_gradient(material.sigma_u)
-    values = {k: v * unit if k in STRESSES else v for k, v in parameters(material).items()}
-    return dataclasses.replace(load, scale=load.scale * unit), unchecked(values), residual * unit
+    stresses = {k: v * unit for k, v in parameters(material).items() if k in STRESSES}
+    scaled = dataclasses.replace(load, scale=load.scale * unit)
+    return scaled, varied(material, **stresses), residual * unit

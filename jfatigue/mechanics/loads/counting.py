@@ -8,12 +8,13 @@ import numpy as np
 from jfatigue.core.arrays import (
     Indices,
     Matrix,
-    Tensors,
-    Values,
     Vector,
 )
 from jfatigue.core.numerics import bucket
-from jfatigue.mechanics.tensors import Deviator, trace
+from jfatigue.mechanics.loads import rainflow
+from jfatigue.mechanics.loads.cycle_set import CycleSet
+from jfatigue.mechanics.loads.merging import merged_signal
+from jfatigue.mechanics.tensors import size
 
 CHUNK = 8192
 """The most cycles that are evaluated at once."""
@@ -33,12 +34,6 @@ class Cycles(NamedTuple):
     entry_window: Indices
     entry_count: Vector
     """A sparse table: how many of which cycle fall in which window."""
-
-
-def size(tensor: Tensors) -> Values:
-    """A norm of stress that does not depend on the axes, and is |σ| in uniaxial stress."""
-    deviator = Deviator.of(tensor)
-    return ((2 * (deviator @ deviator) + trace(tensor) ** 2) / 3) ** 0.5
 
 
 def by_rows(points: np.ndarray) -> Iterator[np.ndarray]:
@@ -64,48 +59,52 @@ def along_one_line(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarr
 
 def turning_points(signal: np.ndarray) -> np.ndarray:
     """The first point of a repeated signal, then each later point at which it turns."""
-    closed = np.append(signal, signal[0])
-    closed = closed[np.append(True, closed[1:] != closed[:-1])]
-    if len(closed) == 1:
-        return closed
-    rising = closed[1:] > closed[:-1]
-    return closed[:-1][np.append(True, rising[1:] != rising[:-1])]
+    places = rainflow.reversals(np.append(signal, signal[0]))
+    return signal[places[: max(len(places) - 1, 1)]]
 
 
-def count_cycles(turns: np.ndarray) -> Cycles:
-    """Rainflow-count a repeated signal. Starting at its highest point closes every cycle."""
-    import rainflow
+def count_cycles(turns: np.ndarray) -> tuple[Cycles, CycleSet]:
+    """Rainflow-count a repeated signal: its distinct cycles, and the same merged into a few.
 
+    Starting at its highest point closes every cycle.
+    """
     start = int(turns.argmax())
-    closed = np.append(np.roll(turns, -start), turns[start])
-    values = (value for rows in by_rows(closed) for value in rows.tolist())
-    counted = np.fromiter(
-        (cycle[2:] for cycle in rainflow.extract_cycles(values)),
-        dtype=[("count", "f4"), ("first", "i4"), ("second", "i4")],
-    )
-    ends = closed[counted["first"]], closed[counted["second"]]
-    distinct, which = np.unique(np.minimum(*ends) + 1j * np.maximum(*ends), return_inverse=True)
-    del ends
+    closed = np.concatenate([turns[start:], turns[: start + 1]])
+    places = rainflow.reversals(closed)
+    counts = rainflow.count(closed[places])
+    first, second = places[counts.first], places[counts.second]
+    ends = closed[first], closed[second]
+    pairs = np.minimum(*ends) + 1j * np.maximum(*ends)
+    # Sorting is the expensive step, so a block of like cycles enters it once.
+    is_new = np.append(True, pairs[1:] != pairs[:-1])
+    distinct, which = np.unique(pairs[is_new], return_inverse=True)
+    which = which[np.cumsum(is_new) - 1]
+    del ends, pairs
 
-    window = np.roll(_window_of_each_leg(turns), -start)
-    keys = np.concatenate(
-        [which * len(WINDOW_EDGES) + window[counted[end] - 1] for end in ("first", "second")]
-    )
+    window, row = np.roll(_window_of_each_leg(turns), -start), which * len(WINDOW_EDGES)
     # A full cycle is half done on reaching each of its ends; a half cycle, at its second end.
-    weights = np.concatenate([counted["count"] - 0.5, np.full(len(counted), 0.5)])
-    order = np.argsort(keys, kind="stable")
-    keys, weights = keys[order], weights[order]
-    firsts = np.flatnonzero(np.append(True, keys[1:] != keys[:-1]))
-    entries = (*np.divmod(keys[firsts], len(WINDOW_EDGES)), np.add.reduceat(weights, firsts))
+    keys, weights = _totals(
+        np.concatenate([row + window[first - 1], row + window[second - 1]]),
+        np.concatenate([counts.weight - 0.5, np.full(len(which), 0.5)]),
+    )
+    entries = (*np.divmod(keys, len(WINDOW_EDGES)), weights)
 
     width = min(bucket(len(distinct)), CHUNK)
     low, high = distinct.real, distinct.imag
-    table = ((high + low) / 2, (high - low) / 2, np.bincount(which, counted["count"]))
+    table = ((high + low) / 2, (high - low) / 2, np.bincount(which, counts.weight))
     middle, half_range, count = (
         np.pad(column, (0, -len(column) % width)).reshape(-1, width) for column in table
     )
     cycle, when, number = (np.pad(e, (0, bucket(len(e)) - len(e))) for e in entries)
-    return Cycles(middle, half_range, count, cycle.astype(np.int32), when.astype(np.int32), number)
+    exact = Cycles(middle, half_range, count, cycle.astype(np.int32), when.astype(np.int32), number)
+    return exact, merged_signal(closed, rainflow.Counts(first, second, counts.weight))
+
+
+def _totals(keys: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct keys in rising order, and the sum of the weights of each."""
+    runs = np.flatnonzero(np.append(True, keys[1:] != keys[:-1]))
+    distinct, which = np.unique(keys[runs], return_inverse=True)
+    return distinct, np.bincount(which, np.add.reduceat(weights, runs))
 
 
 def _window_of_each_leg(turns: np.ndarray) -> np.ndarray:
@@ -115,4 +114,7 @@ def _window_of_each_leg(turns: np.ndarray) -> np.ndarray:
     """
     legs = np.abs(np.diff(turns, append=turns[0]))
     time = (np.cumsum(legs) - legs / 4) / legs.sum()
-    return np.searchsorted(WINDOW_EDGES[1:-1], time).astype(np.int8)
+    lengths = np.diff(
+        np.searchsorted(time, WINDOW_EDGES[1:-1], "right"), prepend=0, append=len(time)
+    )
+    return np.repeat(np.arange(len(lengths), dtype=np.int8), lengths)

@@ -19,11 +19,15 @@ from jfatigue.core.errors import InputError
 from jfatigue.core.labels import in_component_order
 from jfatigue.core.numerics import array_module, fresh, is_traced, real, require
 from jfatigue.mechanics.loads.counting import Cycles, along_one_line, count_cycles, turning_points
+from jfatigue.mechanics.loads.cycle_set import CycleSet
+from jfatigue.mechanics.loads.merging import merged_table
+from jfatigue.mechanics.loads.projection import projected_cycles
 from jfatigue.mechanics.loads.stepping import Grid, make_grid
 from jfatigue.mechanics.surface.section import Section
 from jfatigue.mechanics.tensors import Deviator, trace
 
 MAX_POINTS = 20_000_000
+MAX_ROWS = 1_000_000
 POINTS_ON_AN_ELLIPSE = 256
 XX, XY = np.eye(6)[0], np.eye(6)[3]
 
@@ -39,6 +43,8 @@ class Load(eqx.Module):
     scale: Values = eqx.field(default=np.float64(1), kw_only=True)
     plastic_strain: Values = eqx.field(default_factory=lambda: np.zeros(6), kw_only=True)
     section: Section | None = eqx.field(default=None, kw_only=True)
+    limit_share: Values | None = eqx.field(default=None, kw_only=True)
+    """1/K_p of `at_notch`. It is None where the stress is not marked as an elastic one."""
 
     @staticmethod
     def uniaxial(
@@ -102,6 +108,60 @@ class Load(eqx.Module):
         return Path(points, Grid(segment, np.ones(segment.shape, np.float32)), one_loop=True)
 
     @staticmethod
+    def strain_controlled(
+        strain_amplitude: Numbers, *, stress_amplitude: Numbers | None = None, mean: Numbers = 0.0
+    ) -> "StrainCycle":
+        """A cycle of axial strain along x. Arrays give a batch of loads.
+
+        Args:
+            strain_amplitude: Half the range of total strain, as a fraction: 0.5 % is 0.005.
+            stress_amplitude: The measured stress amplitude at half life. Without it, the
+                material's cyclic curve gives the stress.
+            mean: The mean stress at half life.
+        """
+        strain = _amplitude(strain_amplitude, "strain_amplitude")
+        require(strain < 0.2, "A strain amplitude is a fraction, below 0.2: give 0.5 % as 0.005.")
+        measured = stress_amplitude is not None
+        stress = _amplitude(stress_amplitude, "stress_amplitude") if measured else 0 * strain
+        require(
+            not measured or (stress > 0) | (strain == 0), "stress_amplitude must be above zero."
+        )
+        return StrainCycle(_times(real(mean, "mean"), XX), _times(stress, XX), strain, measured)
+
+    @staticmethod
+    def cycle_table(
+        count: Numbers,
+        *,
+        amplitude: Numbers | None = None,
+        stress_range: Numbers | None = None,
+        mean: Numbers = 0.0,
+    ) -> "Load":
+        """Counted cycles along x, such as a rainflow table. One pass is the whole table.
+
+        Args:
+            count: How often each cycle occurs in a pass. It need not be whole.
+            amplitude: Half the stress range of each. Give this or `stress_range`.
+            stress_range: The highest less the lowest stress of each.
+            mean: The mean stress of each.
+        """
+        require((amplitude is None) != (stress_range is None), "Give amplitude or stress_range.")
+        if amplitude is None:
+            amplitude = real(stress_range, "stress_range") / 2
+        columns = real(count, "count"), _amplitude(amplitude, "amplitude"), real(mean, "mean")
+        require(not is_traced(columns), "A cycle table takes known values. Vary it with scaled().")
+        lengths = {len(column) for column in columns if np.ndim(column)}
+        require(
+            len(lengths) <= 1 and all(np.ndim(column) <= 1 for column in columns),
+            "A cycle table needs one count, one amplitude or range, and one mean in each row.",
+        )
+        count, half, mean = np.broadcast_arrays(*map(np.atleast_1d, columns))
+        require(len(count) <= MAX_ROWS, f"A cycle table may have at most {MAX_ROWS:,} rows.")
+        require(count >= 0, "A count of cycles cannot be negative.")
+        used = (count > 0) & (half > 0)
+        require(used.any(), "The table has no cycle with both a count and a range above zero.")
+        return Counted(merged_table((mean + half)[used], (mean - half)[used], count[used]))
+
+    @staticmethod
     def history(stress: Numbers) -> "Load":
         """Points of shape (n,), along x, or (n, 6), joined by straight lines and repeated.
 
@@ -119,7 +179,10 @@ class Load(eqx.Module):
         if points.ndim == 1:
             return _along(np.zeros(6), XX, points)
         line = None if is_traced(points) else along_one_line(points)
-        return _along(*line) if line else Path(points, make_grid(points))
+        if line:
+            return _along(*line)
+        grid = make_grid(points)
+        return Path(points, grid, merged=None if is_traced(points) else projected_cycles(points))
 
     @staticmethod
     def blocks(blocks: Sequence[tuple["Load", int]]) -> "Load":
@@ -128,8 +191,15 @@ class Load(eqx.Module):
         for load, count in blocks:
             require(count == int(count) and count > 0, f"A count must be 1, 2, 3 ...: {count!r}")
             require(
-                load.section is None and not np.any(load.plastic_strain),
-                "Give a section or a plastic strain to the whole programme, not to its blocks.",
+                load.section is None
+                and load.limit_share is None
+                and not np.any(load.plastic_strain),
+                "Give a section, a notch or a plastic strain to the whole programme, not to its "
+                "blocks.",
+            )
+            require(
+                not isinstance(load, StrainCycle),
+                "A programme takes blocks of stress, not of strain.",
             )
         passes = [(load._points(), int(count)) for load, count in blocks]
         require(
@@ -168,6 +238,23 @@ class Load(eqx.Module):
         require(isinstance(section, Section), "through() takes a Section, such as Section.bending.")
         return dataclasses.replace(self, section=section)
 
+    def at_notch(self, K_p: Numbers | None = None) -> Self:
+        """This load as the elastic stress at a notch root, such as a linear FE model gives.
+
+        A material with a cyclic curve then yields by Neuber's rule. An unmarked stress is taken as
+        the true stress, as it is in a plain coupon. A material without a curve stays elastic.
+
+        Args:
+            K_p: The load at which the whole section yields, over the load at first yield. Without
+                it the section is taken to stay elastic. A value of 1 marks a true stress.
+        """
+        share = np.float64(0)
+        if K_p is not None:
+            K_p = real(K_p, "K_p")
+            require(np.ndim(K_p) == 0 and K_p >= 1, "K_p must be one number, 1 or more.")
+            share = 1 / K_p
+        return dataclasses.replace(self, limit_share=share)
+
     def with_plastic_strain(self, strain: Numbers) -> Self:
         """This load on material with a constant mesoscale plastic strain εp, of shape (6,)."""
         strain = real(strain, "strain")
@@ -177,6 +264,10 @@ class Load(eqx.Module):
     def _points(self) -> Values:
         """The corners of one pass, (n, 6)."""
         raise InputError(f"A {type(self).__name__} holds no stress history. Use the load itself.")
+
+    def _cycle_set(self) -> CycleSet:
+        """One pass as counted cycles, before `scale` is applied."""
+        raise NotImplementedError
 
     def _why_no_life(self) -> str:
         """What a life of NaN means for this load."""
@@ -224,10 +315,57 @@ class Cycle(Load):
     def _kind(self) -> tuple[bool, bool]:
         return False, False
 
+    def _cycle_set(self) -> CycleSet:
+        return CycleSet.line(self.middle, self.half_range)
+
     def _points(self) -> Tensors:
         ends = (self.middle - self.half_range, self.middle + self.half_range)
         xp = array_module(self)
         return xp.stack(ends, axis=-2) * xp.asarray(self.scale)[..., None, None]
+
+
+class StrainCycle(Cycle):
+    """A strain-controlled cycle. Its stress amplitude is only a guide unless it is `measured`."""
+
+    strain: Values
+    measured: bool = eqx.field(static=True)
+
+    def scaled(self, factor: Numbers) -> Self:
+        """This load with its strain and its stresses multiplied by `factor`."""
+        factor = real(factor, "factor")
+        return dataclasses.replace(
+            self, scale=self.scale * factor, strain=self.strain * abs(factor)
+        )
+
+    def through(self, section: Section) -> Self:
+        raise InputError(
+            "A strain-controlled load is that of a plain coupon, and takes no section."
+        )
+
+    def at_notch(self, K_p: Numbers | None = None) -> Self:
+        raise InputError("A strain-controlled load is already a local one, and takes no notch.")
+
+
+class Counted(Load):
+    """Counted cycles without their history, as in a cycle table."""
+
+    cycles: CycleSet
+
+    def _kind(self) -> tuple[bool, bool]:
+        return len(self.cycles.count) > 1, bool(np.any(self.cycles.outer[2]))
+
+    def _cycle_set(self) -> CycleSet:
+        return self.cycles
+
+    def _extremes(self) -> Tensors:
+        middle, major, minor = self.cycles.outer
+        ends = middle + array_module(self).stack([major, minor, -major, -minor])
+        return _times(self.scale, 1.0)[..., None] * ends
+
+    def _points(self) -> Tensors:
+        raise InputError(
+            "A cycle table does not say in what order its cycles come. Give a history."
+        )
 
 
 class Spectrum(Load):
@@ -238,6 +376,10 @@ class Spectrum(Load):
     turns: Vector
     bounds: Vector
     cycles: Cycles
+    merged: CycleSet
+
+    def _cycle_set(self) -> CycleSet:
+        return self.merged.along(self.offset, self.direction)
 
     def _points(self) -> Tensors:
         return (self.offset + _times(self.turns, self.direction)) * self.scale
@@ -248,17 +390,41 @@ class Spectrum(Load):
 
 
 class Path(Load):
-    """Any closed path. `one_loop` promises a single convex loop, which needs no counting."""
+    """Any closed path. `one_loop` marks an ellipse, which needs no counting."""
 
     points: Tensors
     grid: Grid
     one_loop: bool = eqx.field(static=True, default=False)
+    merged: CycleSet | None = None
+    """None for one loop, and for traced points, whose cycles are counted when they are needed."""
 
     def _kind(self) -> tuple[bool, bool]:
         return not self.one_loop, True
 
+    def _cycle_set(self) -> CycleSet:
+        if self.one_loop:
+            start, quarter, half, last = self.points[:: POINTS_ON_AN_ELLIPSE // 4]
+            return CycleSet.ellipse((start + half) / 2, (quarter - last) / 2, (start - half) / 2)
+        return projected_cycles(self.points) if self.merged is None else self.merged
+
     def _points(self) -> Tensors:
         return _times(self.scale, 1.0)[..., None] * self.points
+
+
+def cycle_set(load: Load) -> CycleSet:
+    """One pass of a single load as counted cycles."""
+    return load._cycle_set().scaled(load.scale)
+
+
+def as_counted(load: Load) -> Load:
+    """A known load without its history, for laws that need only its cycles.
+
+    That leaves little to copy, and gives in-phase and out-of-phase cycles one shape.
+    """
+    if isinstance(load, StrainCycle):
+        return load
+    shared = {field.name: getattr(load, field.name) for field in dataclasses.fields(Load)}
+    return Counted(load._cycle_set(), **shared)
 
 
 def _along(offset: np.ndarray, direction: Tensor, signal: Vector) -> Load:
@@ -270,10 +436,10 @@ def _along(offset: np.ndarray, direction: Tensor, signal: Vector) -> Load:
     low, high = turns.min(), turns.max()
     if len(turns) <= 3:
         return Cycle(offset + direction * (high + low) / 2, direction * (high - low) / 2)
-    return Spectrum(offset, direction, turns, np.array([low, high]), count_cycles(turns))
+    return Spectrum(offset, direction, turns, np.array([low, high]), *count_cycles(turns))
 
 
-def _amplitude(value: Values, name: str) -> Values:
+def _amplitude(value: Numbers, name: str) -> Values:
     value = real(value, name)
     require(value >= 0, f"{name} is half a range, and cannot be negative.")
     return value

@@ -11,7 +11,8 @@ from jfatigue.core.arrays import (
 )
 from jfatigue.core.errors import InputError
 from jfatigue.core.numerics import bucket, is_traced
-from jfatigue.mechanics.loads.counting import by_rows, size
+from jfatigue.mechanics.loads.counting import by_rows
+from jfatigue.mechanics.tensors import size
 
 MAX_INCREMENTS = 200_000_000
 STEPS_PER_LEVEL = 4

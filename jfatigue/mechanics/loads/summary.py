@@ -8,9 +8,9 @@ import jax
 import numpy as np
 
 from jfatigue.core.arrays import Flags, Tensors, Values
-from jfatigue.mechanics.loads.counting import by_rows, size
+from jfatigue.mechanics.loads.counting import by_rows
 from jfatigue.mechanics.loads.load import Cycle, Load
-from jfatigue.mechanics.tensors import Deviator, trace
+from jfatigue.mechanics.tensors import Deviator, size, trace, von_mises
 
 _NO_STRESS = np.zeros(6)
 
@@ -40,7 +40,7 @@ def summarise(load: Load) -> LoadSummary:
     """Describe a known load."""
     points = np.asarray(load._extremes())
     middle = (points.max(axis=-2) + points.min(axis=-2)) / 2
-    amplitude = _highest(lambda x: Deviator.of(x).norm(), points, middle)
+    amplitude = _highest(von_mises, points, middle)
     uniaxial: Values = np.zeros(np.shape(amplitude), bool)
     if isinstance(load, Cycle):
         along_one_axis = np.isclose(Deviator.of(points).norm(), np.abs(trace(points)), atol=1e-9)
@@ -53,9 +53,16 @@ def summarise(load: Load) -> LoadSummary:
 
 
 def fingerprint(load: Load) -> str:
-    """A digest that is equal for equal loads."""
+    """A digest that is equal for equal loads.
+
+    Stored surrogates know their load by it, so it must not change. It leaves out merged cycles,
+    which follow from the rest.
+    """
     digest = hashlib.sha256(type(load).__name__.encode())
+    merged = {id(leaf) for leaf in jax.tree.leaves(getattr(load, "merged", None))}
     for leaf in jax.tree.leaves(load):
+        if id(leaf) in merged:
+            continue
         digest.update(np.ascontiguousarray(leaf).data)
     return digest.hexdigest()
 
@@ -68,7 +75,7 @@ def fingerprints(loads: Sequence[Load]) -> list[str]:
 
 def peak_stress(load: Load, residual: Tensors = _NO_STRESS) -> Values:
     """The highest von Mises stress of a load, or of each load of a batch, with a residual added."""
-    return _highest(lambda x: Deviator.of(x).norm(), np.asarray(load._extremes()), -residual)
+    return _highest(von_mises, np.asarray(load._extremes()), -residual)
 
 
 def _highest(norm: Callable[[Tensors], Values], points: Tensors, origin: Tensors) -> Values:

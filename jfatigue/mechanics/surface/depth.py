@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Callable
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,31 +11,95 @@ import numpy as np
 from jfatigue.core.arrays import (
     Scalar,
     Tensor,
+    Tensors,
     Values,
     Vector,
 )
-from jfatigue.mechanics.integrate.routes import point_limit, point_log_life
+from jfatigue.mechanics.integrate.routes import normalised, point_limit, point_log_life
 from jfatigue.mechanics.loads.load import Load
 from jfatigue.mechanics.material import Material
+from jfatigue.mechanics.plasticity.local_cycles import OuterLoop, curve_of, outer_loops
+from jfatigue.mechanics.plasticity.relaxation import relaxed
 from jfatigue.mechanics.surface.peening import Peening, in_plane, residual_at
 from jfatigue.mechanics.surface.section import applied_factor
 
-_IN_LAYER, _ZOOM = 13, 7
+_IN_LAYER, _ZOOM, _ACROSS_WALL = 13, 7, 13
 _BELOW_LAYER = (2e-6, 0.02, 0.1, 0.3, 0.6, 1.0)
+_BALANCING_ROUNDS = 3
+"""Each round leaves about four times the share of the wall that yields, so three are enough."""
 
 
 def local(
     material: Material, load: Load, peening: Peening | None, depth: Scalar = 0.0
 ) -> tuple[Load, Tensor]:
-    """The load and the residual stress tensor at `depth`."""
-    section, residual = load.section, jnp.zeros(6)
-    if peening is not None:
-        thickness = None if section is None else section.thickness
-        residual = residual_at(material, peening, thickness, depth) * in_plane(peening.normal)
-    if section is not None:
-        scale = load.scale * applied_factor(section, depth)
-        load = dataclasses.replace(load, scale=scale, section=None)
-    return load, residual
+    """The load at `depth`, and the peening's residual stress there in service."""
+    if peening is None:
+        return _load_at(load, depth), jnp.zeros(6)
+    if curve_of(material) is None:
+        return _load_at(load, depth), _as_peened(material, load, peening, depth)
+    imposed = elastic = jnp.zeros(6)
+    if load.section is not None:
+        balance = in_balance(material, load, peening).balance  # type: ignore[union-attr]
+        imposed, elastic = balance[:, 0] + balance[:, 1] * (2 * depth / load.section.thickness - 1)
+    return _load_at(load, depth), _relaxed(material, load, peening, depth, imposed) + elastic
+
+
+def in_balance(material: Material, load: Load, peening: Peening | None) -> Peening | None:
+    """`peening`, with the stretch and the bending by which a wall answers the loss of its stress.
+
+    Where residual stress relaxes, its force and moment over the wall no longer vanish. The wall
+    stretches and curves until they do, which may relax the layer further. Each round takes the
+    imbalance as an elastic correction. All but the last are imposed on the layer as a strain.
+    """
+    if peening is None or peening.balance is not None:
+        return peening
+    if load.section is None or curve_of(material) is None:
+        return peening
+    across = load.section.thickness * np.linspace(0, 1, _ACROSS_WALL)
+    depths = jnp.sort(jnp.concatenate([search_depths(load, peening), across]))
+    x = 2 * depths / load.section.thickness - 1
+    peened = jax.vmap(lambda depth: _as_peened(material, load, peening, depth))(depths)
+
+    def one_round(imposed: Tensors, _: None) -> tuple[Tensors, Tensors]:
+        fields = imposed[0] + imposed[1] * x[:, None]
+        relax = jax.vmap(lambda depth, field: _relaxed(material, load, peening, depth, field))
+        correction = -_linear_part(x, relax(depths, fields) - peened)
+        return imposed + correction, jnp.stack([imposed, correction])
+
+    start = jnp.zeros((2, 6), peened.dtype)
+    balance = jax.lax.scan(one_round, start, length=_BALANCING_ROUNDS)[1][-1]
+    return eqx.tree_at(lambda p: p.balance, peening, balance, is_leaf=lambda leaf: leaf is None)
+
+
+def _linear_part(x: Vector, stress: Tensors) -> Tensors:
+    """The a and b of a + b x with the force and moment of a stress that is linear between `x`."""
+    (x0, x1), (s0, s1) = (x[:-1, None], x[1:, None]), (stress[:-1], stress[1:])
+    force = ((x1 - x0) * (s0 + s1)).sum(axis=0) / 2
+    moment = ((x1 - x0) * (s0 * (2 * x0 + x1) + s1 * (x0 + 2 * x1))).sum(axis=0) / 6
+    return jnp.stack([force / 2, moment * 3 / 2])
+
+
+def _load_at(load: Load, depth: Scalar) -> Load:
+    if load.section is None:
+        return load
+    scale = load.scale * applied_factor(load.section, depth)
+    share = next(x for x in (load.limit_share, load.section.limit_share, 0.0) if x is not None)
+    return dataclasses.replace(load, scale=scale, section=None, limit_share=share)
+
+
+def _as_peened(material: Material, load: Load, peening: Peening, depth: Scalar) -> Tensor:
+    thickness = None if load.section is None else load.section.thickness
+    return residual_at(material, peening, thickness, depth) * in_plane(peening.normal)
+
+
+def _relaxed(
+    material: Material, load: Load, peening: Peening, depth: Scalar, imposed: Tensor
+) -> Tensor:
+    curve, unit = curve_of(material), jax.lax.stop_gradient(material.sigma_u)
+    assert curve is not None
+    here, scaled, _ = normalised(material, _load_at(load, depth), imposed)
+    strain = OuterLoop(*(part * unit for part in outer_loops(scaled, here)[1]))
+    return relaxed(curve, strain, _as_peened(material, load, peening, depth), imposed)
 
 
 def log_life_at(material: Material, load: Load, peening: Peening | None, depth: Scalar) -> Scalar:
@@ -100,6 +165,7 @@ def weakest(material: Material, load: Load, peening: Peening | None) -> tuple[Sc
     """ln of the least life through the wall, and the depth where it is."""
     if load.section is None:
         return log_life_at(material, load, peening, 0.0), jnp.zeros(())
+    peening = in_balance(material, load, peening)
     depths = candidate_depths(material, load, peening)
     lives = jax.lax.map(lambda depth: log_life_at(material, load, peening, depth), depths)
     return lives[lives.argmin()], depths[lives.argmin()]

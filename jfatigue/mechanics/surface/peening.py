@@ -40,6 +40,12 @@ class Peening(eqx.Module):
         shape: How it falls: "smooth", "hook" (a peak below the surface), "linear" or "uniform".
         normal: The surface's normal, in the load's axes.
         sides: 2 if the far face of the wall is peened alike.
+        treatment: A calibrated treatment, whose other effects on the surface come with this strain.
+
+    Example:
+        ```python
+        shot = jf.Peening(strain=0.002, depth=0.25, shape="hook")
+        ```
     """
 
     strain: Values
@@ -50,6 +56,9 @@ class Peening(eqx.Module):
     """A measured profile, as (depth over `depth`, stress); or None."""
     shape: str = eqx.field(static=True)
     sides: int = eqx.field(static=True)
+    treatment: str = eqx.field(static=True)
+    balance: Any
+    """What keeps the relaxed stress in balance under one load: see `depth.in_balance`. Or None."""
 
     def __init__(
         self,
@@ -59,6 +68,7 @@ class Peening(eqx.Module):
         shape: str = "smooth",
         normal: Numbers = (0.0, 0.0, 1.0),
         sides: int = 1,
+        treatment: str = "",
     ) -> None:
         self.strain = real(strain, "strain")
         require(
@@ -72,7 +82,9 @@ class Peening(eqx.Module):
         normal = real(normal, "normal")
         require(np.shape(normal) == (3,) and normal @ normal > 0, "normal must be a 3-vector.")
         self.normal = normal / array_module(normal).sqrt(normal @ normal)
+        require(isinstance(treatment, str), "treatment is the name of a calibrated treatment.")
         self.table, self.shape, self.sides = None, shape, sides
+        self.treatment, self.balance = treatment, None
 
     @staticmethod
     def measured(

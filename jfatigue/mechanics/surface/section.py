@@ -12,6 +12,9 @@ from jfatigue.core.arrays import (
 )
 from jfatigue.core.numerics import array_module, real, require
 
+BENDING_RESERVE = 1.5
+"""The fully plastic moment of a rectangular section over its moment at first yield."""
+
 
 class Section(eqx.Module):
     """A wall, and the applied stress through it as a multiple of the stress at its surface.
@@ -23,18 +26,25 @@ class Section(eqx.Module):
     thickness: Scalar
     depth: Vector
     factor: Vector
+    limit_share: Scalar | None = None
+    """1/K_p of `Load.at_notch`, if it is known. If not, the wall is taken to stay elastic."""
 
     @staticmethod
     def uniform(thickness: Numbers) -> "Section":
         """The same stress at every depth, as in a bar under axial load."""
         thickness = _length(thickness, "thickness")
-        return Section(thickness, thickness * np.array([0.0, 1.0]), np.ones(2))
+        return Section(thickness, thickness * np.array([0.0, 1.0]), np.ones(2), np.float64(1))
 
     @staticmethod
     def bending(thickness: Numbers) -> "Section":
         """Stress that falls linearly, to the opposite sign on the far face."""
         thickness = _length(thickness, "thickness")
-        return Section(thickness, thickness * np.array([0.0, 1.0]), np.array([1.0, -1.0]))
+        return Section(
+            thickness,
+            thickness * np.array([0.0, 1.0]),
+            np.array([1.0, -1.0]),
+            np.float64(1 / BENDING_RESERVE),
+        )
 
     @staticmethod
     def notch(
@@ -54,7 +64,8 @@ class Section(eqx.Module):
         depth = reach * xp.expm1(np.linspace(0, 1, 257) * xp.log1p(thickness / reach))
         x = reach / (reach + depth)
         nominal = 1 - 2 * depth / thickness if bending else 1.0
-        return Section(thickness, depth, nominal * (1 + (kt - 1) * (x**2 + 3 * x**4) / 4) / kt)
+        factor = nominal * (1 + (kt - 1) * (x**2 + 3 * x**4) / 4) / kt
+        return Section(thickness, depth, factor, 1 / (kt * (BENDING_RESERVE if bending else 1)))
 
     @staticmethod
     def table(thickness: Numbers, depth: Numbers, stress: Numbers) -> "Section":

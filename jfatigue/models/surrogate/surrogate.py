@@ -21,10 +21,12 @@ from jfatigue.core.arrays import (
     Values,
     Vector,
 )
+from jfatigue.core.errors import InputError
 from jfatigue.core.numerics import safe_log
 from jfatigue.mechanics.integrate.jump import Jump, overstress_spread
-from jfatigue.mechanics.integrate.routes import jump, limits
+from jfatigue.mechanics.integrate.routes import path_route, path_route_limits
 from jfatigue.mechanics.laws import Laws
+from jfatigue.mechanics.loads.cycle_set import CycleSet
 from jfatigue.mechanics.loads.load import Load
 from jfatigue.mechanics.material import Material
 from jfatigue.mechanics.surface.peening import in_plane
@@ -60,6 +62,8 @@ class Surrogate(Load):
     """The fingerprint of the exact load."""
     _errors: tuple[tuple[str, float], ...] = eqx.field(static=True, default=())
     _evaluations: int = eqx.field(static=True, default=0)
+    _cycles: CycleSet | None = None
+    """The exact load's counted cycles, for laws that need no stepping and so no emulator."""
 
     @property
     def error(self) -> dict[str, float]:
@@ -76,6 +80,14 @@ class Surrogate(Load):
             f"Surrogate of {len(self._powers)} terms from {self._evaluations} exact lives. "
             f"Error in life at unseen points: {errors}."
         )
+
+    def _cycle_set(self) -> CycleSet:
+        if self._cycles is None:
+            raise InputError(
+                "This surrogate emulates the stepped laws, without kappa, j or a cyclic curve. "
+                'Other laws need no surrogate: give the load itself, or fit with laws="stepped".'
+            )
+        return self._cycles
 
     def _extremes(self) -> Tensors:
         return self._outline * np.asarray(self.scale)[..., None, None]
@@ -138,18 +150,18 @@ def closed_forms(
     return jnp.stack([threshold, damage - log_strain, log_slip, log_strain])
 
 
-@limits.register
+@path_route_limits.register
 def _limits(load: Surrogate, material: Material, residual: Tensor) -> tuple[Scalar, Scalar]:
     def at(D: Scalar) -> Scalar:
         laws = Laws.at(material, D)
-        k = material.k * laws.pressure_gain
+        k = laws.criterion.loss(laws.pressure_gain)
         unpeened = jnp.interp(k / laws.shear_gain, *load._limit_table)
         return unpeened * load.scale * laws.shear_gain + k * trace(residual)
 
     return at(0.0), at(material.D_c)
 
 
-@jump.register
+@path_route.register
 def _jump(load: Surrogate, material: Material, residual: Tensor) -> Jump:
     ends, stress = _limits(load, material, residual), trace(residual) / 2
     cracks, spread = overstress_spread(material, ends)

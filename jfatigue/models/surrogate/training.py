@@ -21,17 +21,17 @@ from jfatigue.core.arrays import (
 from jfatigue.core.batch import map_batch
 from jfatigue.core.compiling import compiled
 from jfatigue.core.errors import InputError
-from jfatigue.core.notices import warn
+from jfatigue.core.notices import Cause, Notice, warn
 from jfatigue.core.numerics import real, require, safe_log
 from jfatigue.mechanics.checks import check_load
 from jfatigue.mechanics.integrate.jump import Jump
 from jfatigue.mechanics.integrate.routes import jump, limits, normalised
 from jfatigue.mechanics.laws import Laws
 from jfatigue.mechanics.life import footprint
-from jfatigue.mechanics.loads.counting import size
-from jfatigue.mechanics.loads.load import Load
+from jfatigue.mechanics.loads.load import Load, cycle_set
 from jfatigue.mechanics.loads.summary import fingerprint
 from jfatigue.mechanics.material import (
+    OPTIONAL,
     RANGES,
     Material,
     check_names,
@@ -40,6 +40,7 @@ from jfatigue.mechanics.material import (
     unchecked,
 )
 from jfatigue.mechanics.surface.peening import Peening, in_plane
+from jfatigue.mechanics.tensors import size
 from jfatigue.models.surrogate.surrogate import (
     LEAST_EXCESS,
     VARIABLES,
@@ -50,6 +51,7 @@ from jfatigue.models.surrogate.surrogate import (
     reduced,
 )
 
+SURROGATE_ERROR = Cause("surrogate-error", "caution", "A surrogate missed its aim for accuracy.")
 BATCH = 64
 MAX_LIVES = 4096
 # What one degree in each variable costs, of a total: life bends most with the first.
@@ -86,17 +88,21 @@ def train_surrogate(
         if name in RANGES:
             check_range(name, ends)
     surrogate = train(load, spans, Peening(0.0, normal=normal).normal, tolerance, seed)
-    for message in accuracy_warnings(surrogate, tolerance):
-        warn(message)
+    warn(*accuracy_warnings(surrogate, tolerance))
     return surrogate
 
 
-def accuracy_warnings(surrogate: Surrogate, tolerance: float = 0.01) -> list[str]:
+def accuracy_warnings(surrogate: Surrogate, tolerance: float = 0.01) -> list[Notice]:
     """What to say of a surrogate that missed its aim."""
+    if surrogate.error["p95"] <= tolerance:
+        return []
     return [
-        f"The surrogate's error in life is {surrogate.error['p95']:.1%} at the 95th percentile, "
-        f"against an aim of {tolerance:.1%}. Narrow its ranges, or vary fewer parameters."
-    ] * (surrogate.error["p95"] > tolerance)
+        SURROGATE_ERROR(
+            f"The surrogate's error in life is {surrogate.error['p95']:.1%} at the 95th "
+            f"percentile, against an aim of {tolerance:.1%}. Narrow its ranges, or vary fewer "
+            "parameters."
+        )
+    ]
 
 
 def train(
@@ -149,7 +155,13 @@ def train(
     error = np.nan_to_num(error, nan=1e9, posinf=1e9).max(axis=1)
     summary = np.quantile(error, [0.5, 0.95, 1]).tolist()
     errors = tuple(zip(("median", "p95", "max"), summary, strict=True))
-    return dataclasses.replace(fitted, _errors=errors, _evaluations=len(y) + len(unseen))
+    return dataclasses.replace(
+        fitted,
+        _errors=errors,
+        _evaluations=len(y) + len(unseen),
+        _cycles=cycle_set(load),
+        limit_share=load.limit_share,
+    )
 
 
 def _batches(rows: np.ndarray) -> list[np.ndarray]:
@@ -161,7 +173,7 @@ def _box(spans: Mapping[str, Any]) -> np.ndarray:
     """The range of each of `VARIABLES`. Each is monotonic in the inputs, so corners bound it."""
     names = ("E", "nu", "C_y", "sigma_f", "sigma_y", "strain", "load_scale")
     corners = np.reshape(np.meshgrid(*(spans[name] for name in names)), (len(names), -1))
-    values = {name: np.resize(spans[name], corners.shape[1]) for name in RANGES}
+    values = {x: np.resize(spans[x], corners.shape[1]) for x in RANGES if x not in OPTIONAL}
     values |= dict(zip(names, corners, strict=True))
     elastic = -values["E"] / (1 - values["nu"]) * values["strain"]
     residual = np.clip(elastic, -values["sigma_y"], values["sigma_y"])

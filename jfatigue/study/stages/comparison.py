@@ -4,7 +4,8 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from jfatigue.calibration.fit import MODELS, compare, fit
+from jfatigue.calibration.compare import compare
+from jfatigue.calibration.fit import MODELS, fit
 from jfatigue.core.numerics import require
 from jfatigue.inference.coupons import Coupons
 from jfatigue.mechanics.loads.load import Cycle

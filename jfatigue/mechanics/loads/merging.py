@@ -1,0 +1,169 @@
+"""Merging the cycles of a long history into a few dozen, within a checked error in damage."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from jfatigue.mechanics.loads.cycle_set import MEMORY_LEVELS, CycleSet
+from jfatigue.mechanics.loads.rainflow import Counts
+from jfatigue.mechanics.tensors import Deviator, trace
+
+SIZES = (8, 16, 32, 64, 128, 256, 512)
+"""A set is padded to one of these, so that like loads share a compilation."""
+KEPT_AS_THEY_ARE = 32
+TOLERANCE = 0.01
+"""The error in damage at which merging stops."""
+SAMPLE = 2**15
+"""Beyond this many cycles, those that are common are thinned before they are merged."""
+TYPICAL_K, TYPICAL_J, TYPICAL_POWER = 0.3, 0.1, 4
+"""Merging comes before any material is known, so it is judged on these values of k, j and m + 1."""
+XX = np.eye(6)[0]
+
+
+def merged_signal(signal: np.ndarray, counts: Counts) -> CycleSet:
+    """The merged cycles of a counted signal, as a stress along x. It starts at its highest point."""
+    first, second, weight = thinned(signal, counts)
+    high, low = np.maximum(signal[first], signal[second]), np.minimum(signal[first], signal[second])
+    return merged(_uniaxial(high, low, weight)._replace(memory=memory(signal, first, second)))
+
+
+def merged_table(high: np.ndarray, low: np.ndarray, count: np.ndarray) -> CycleSet:
+    """The merged cycles of a table, which does not say in what order they come.
+
+    Each is hung from the rising branch of the largest loop, which gives it the highest mean stress.
+    """
+    cycles = _uniaxial(high, low, count)
+    centre, reach = cycles.outer[:2, 0]
+    top, bottom = ((x[:, None] - centre) / reach for x in (high, low))
+    at_top = np.maximum(top - MEMORY_LEVELS, MEMORY_LEVELS - 1)
+    at_bottom = np.minimum(at_top, bottom + MEMORY_LEVELS)
+    return merged(cycles._replace(memory=(at_top + at_bottom) / 2))
+
+
+def _uniaxial(high: np.ndarray, low: np.ndarray, count: np.ndarray) -> CycleSet:
+    half = (high - low) / 2
+    outer = np.outer([high.max() + low.min(), high.max() - low.min(), 0.0], XX) / 2
+    return CycleSet(np.outer((high + low) / 2, XX), half, half, half, count.astype(float), outer)
+
+
+def thinned(signal: np.ndarray, counts: Counts) -> Counts:
+    """About `SAMPLE` cycles that stand for all. Each cell of a fine rainflow matrix keeps its total."""
+    if len(counts.weight) <= SAMPLE:
+        return counts
+    a, b, low, reach = signal[counts.first], signal[counts.second], signal.min(), np.ptp(signal)
+    cell = (np.abs(a - b) * (1023 / reach)).astype(np.int32) * 128
+    cell += ((a + b - 2 * low) * (63.5 / reach)).astype(np.int32)
+    total, position = np.bincount(cell, counts.weight), np.arange(len(cell), dtype=np.uint32)
+    share = np.minimum(SAMPLE / np.count_nonzero(total) / np.maximum(total, 0.5), 1.0)
+    # Multiples of the golden ratio spread the choice evenly, and follow no period of the signal.
+    kept = position * np.uint32(0x9E3779B9) < (share * 2.0**32)[cell]
+    last = np.zeros(len(total), np.uint32)
+    last[cell] = position
+    kept[last[total > 0]] = kept[np.abs(a - b).argmax()] = True
+    cell, weight = cell[kept], counts.weight[kept]
+    weight = weight * total[cell] / np.bincount(cell, weight)[cell]
+    return Counts(counts.first[kept], counts.second[kept], weight)
+
+
+def memory(signal: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """What the material remembers at each cycle, as (cycles, `MEMORY_LEVELS`).
+
+    Masing's rule with memory is a weighted sum of play operators (Prandtl 1928, Iwan 1966). The
+    play p of threshold r follows the signal x as p ← clip(p, x − r, x + r). Only the weights depend
+    on the material, so the plays are found once. They are averaged over the two reversals of each
+    cycle, with the signal scaled to (−1, 1). The signal must start at its highest point.
+    """
+    times, which = np.unique(
+        np.concatenate([first, second, [0, signal.argmin()]]), return_inverse=True
+    )
+    x = 2 * (signal[times, None] - signal.min()) / np.ptp(signal) - 1
+    low, high = ((x + sign * MEMORY_LEVELS).astype(np.float32) for sign in (-1, 1))
+    high[0] = low[0]
+    # A clip after a clip is a clip, so each round doubles the past that every interval takes in.
+    lag = 1
+    while (low != high).any():
+        bounds = low[lag:], high[lag:]
+        low[lag:], high[lag:] = np.clip(low[:-lag], *bounds), np.clip(high[:-lag], *bounds)
+        lag *= 2
+    return (low[which[: len(first)]] + low[which[len(first) : -2]]).astype(float) / 2
+
+
+def merged(cycles: CycleSet) -> CycleSet:
+    """The fewest cycles of `SIZES` whose damage is within `TOLERANCE` of that of all of them."""
+    if len(cycles.count) <= KEPT_AS_THEY_ARE:
+        return _padded(cycles)
+    severities = _severities(cycles)
+    limits = np.outer(severities.max(axis=1), np.linspace(0.1, 0.9, 9))
+    exact = _damage(cycles, limits)
+    for label in _partitions(cycles):
+        fewer = _averaged(cycles, label)
+        error = np.abs(_damage(fewer, limits) / exact - 1).max()
+        if error <= TOLERANCE:
+            break
+    return _padded(fewer._replace(error=np.float64(error)))
+
+
+def _severities(cycles: CycleSet) -> np.ndarray:
+    """Equivalent amplitudes for either sign of the load, and for no effect of the mean."""
+    return cycles.amplitude + np.outer([-TYPICAL_K, 0.0, TYPICAL_K], trace(cycles.middle))
+
+
+def _damage(cycles: CycleSet, limits: np.ndarray) -> np.ndarray:
+    """Miner's sum of overstress to the typical power, for a range of fatigue limits."""
+    unit, severities = np.abs(limits).max() + 1e-300, _severities(cycles)[:, None]
+    overstress = np.clip(severities - limits[..., None], 0.0, cycles.amplitude) / unit
+    return (overstress**TYPICAL_POWER * cycles.count).sum(axis=-1) + 1e-12
+
+
+def _partitions(cycles: CycleSet) -> Iterator[np.ndarray]:
+    """Ever finer groupings, by cutting the groups that spread most at their mean.
+
+    A cycle matters when the fatigue limit is not far below it, and then competes only with larger
+    ones. So its weight is its count over the count of those.
+    """
+    assert cycles.memory is not None
+    hanging = cycles.memory[:, len(MEMORY_LEVELS) // 2] * cycles.amplitude.max()
+    features = np.stack(
+        [cycles.amplitude, cycles.trace / 4, TYPICAL_K * trace(cycles.middle)]
+        + [TYPICAL_J * x for x in (*Deviator.of(cycles.middle), hanging)]
+    )
+    features = features[(np.ptp(features, axis=1) > 0) | (np.arange(len(features)) == 0)]
+    order = np.argsort(-cycles.amplitude, kind="stable")
+    weight = np.empty(len(order))
+    weight[order] = cycles.count[order] / np.cumsum(cycles.count[order])
+    label, groups, every = np.zeros(len(order), int), 1, np.arange(len(order))
+    for size in SIZES[SIZES.index(KEPT_AS_THEY_ARE) :]:
+        while groups < size:
+            total = np.bincount(label, weight)
+            offsets = [x - (np.bincount(label, weight * x) / total)[label] for x in features]
+            spread = np.array([np.bincount(label, weight * x * x) for x in offsets])
+            widest = np.argsort(-spread.sum(axis=0))[: min(groups // 3 + 1, size - groups)]
+            widest = widest[spread[:, widest].sum(axis=0) > 1e-16 * cycles.amplitude.max() ** 2]
+            if not len(widest):
+                break
+            above = np.array(offsets)[spread.argmax(axis=0)[label], every] > 0
+            label = np.unique(2 * label + (above & np.isin(label, widest)), return_inverse=True)[1]
+            groups = label.max() + 1
+        yield label
+
+
+def _averaged(cycles: CycleSet, label: np.ndarray) -> CycleSet:
+    count = np.bincount(label, cycles.count)
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        if values.ndim == 2:
+            return np.column_stack([mean(column) for column in values.T])
+        return np.bincount(label, cycles.count * values) / count
+
+    names = ("middle", "amplitude", "trace", "major", "memory")
+    return cycles._replace(count=count, **{name: mean(getattr(cycles, name)) for name in names})
+
+
+def _padded(cycles: CycleSet) -> CycleSet:
+    extra = next(size for size in SIZES if size >= len(cycles.count)) - len(cycles.count)
+
+    def pad(values: np.ndarray) -> np.ndarray:
+        return np.concatenate([values, np.zeros((extra, *values.shape[1:]))])
+
+    names = ("middle", "amplitude", "trace", "major", "count", "memory")
+    return cycles._replace(**{name: pad(getattr(cycles, name)) for name in names})
