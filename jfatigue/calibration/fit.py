@@ -137,7 +137,8 @@ def _labels(coupons: Coupons, names: str | Sequence[str]) -> set[str]:
     if chosen - present:
         raise InputError(
             f"No test has the treatment {min(chosen - present)!r}, which --untreated (untreated=) "
-            f"or --finish (finishes=) names. The tests have: {', '.join(map(repr, sorted(present)))}."
+            f"or --finish (finishes=) names. The tests have: "
+            f"{', '.join(map(repr, sorted(present)))}."
         )
     return chosen
 
@@ -214,7 +215,7 @@ def _chosen(
         raise InputError(f"The {setup.model.name} model has no parameter {unknown[0]!r}.")
     for name in given.keys() & set(setup.derived):
         del chosen[STAND_INS[name]]
-    return chosen | given
+    return {**chosen, **given}
 
 
 def _passive(coupons: Coupons, treated: bool) -> tuple[str, ...]:

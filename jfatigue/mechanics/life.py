@@ -130,6 +130,14 @@ def batch_shape(values: Any, load: Load, peening: Peening | None) -> tuple[int, 
     return _together(_own_shapes(values, load, peening))
 
 
+def first_case(load: Load, peening: Peening | None) -> tuple[Load, Peening | None]:
+    """The first load and peening of a batch."""
+    shapes = _own_shapes({}, load, peening)[1:]
+    return jax.tree.map(
+        lambda x, own: np.asarray(x)[(0,) * len(own.value)], (load, peening), shapes
+    )
+
+
 def _own_shapes(values: Any, load: Load, peening: Peening | None) -> Any:
     """The batch shape of each leaf."""
     inputs, ranks = (

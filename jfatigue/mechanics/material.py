@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -101,7 +102,7 @@ class Material(eqx.Module):
     j: Values | None = None
     K_prime: Values | None = None
     n_prime: Values | None = None
-    laws: str = eqx.field(static=True, default="stepped")
+    laws: Any = eqx.field(static=True, default="stepped")
 
     def __post_init__(self) -> None:
         check_laws(self.laws)
@@ -121,7 +122,8 @@ class Material(eqx.Module):
         """A copy that can yield, with a Ramberg-Osgood curve estimated from σ_y and σ_u.
 
         The curve passes through σ_y at 0.2 % plastic strain, and necks at σ_u by Considère's
-        rule. It leaves out cyclic hardening and softening, so give a measured curve if you have one.
+        rule. It leaves out cyclic hardening and softening, so give a measured curve if you have
+        one.
         """
         require(
             not is_traced(self) and np.ndim(self.sigma_y) == np.ndim(self.sigma_u) == 0,

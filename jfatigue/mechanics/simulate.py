@@ -184,7 +184,9 @@ def _equivalent_cycle(material: Material, load: Load, residual: Tensor) -> tuple
 
 def _straight_lines(material: Material, parts: Jump, loops: tuple[Loop, ...]) -> Simulation:
     if not parts.cracks:
-        return Simulation(np.inf, np.array([0.0, SHAKEDOWN_PASSES]), *np.zeros((2, 2)), loops)
+        return Simulation(
+            np.inf, np.array([0.0, SHAKEDOWN_PASSES]), np.zeros(2), np.zeros(2), loops
+        )
     threshold, growth = np.exp([parts.log_threshold, parts.log_damage])
     passes = np.unique(np.append(np.linspace(0, threshold + growth, RECORDS), threshold))
     damage = np.maximum(passes - threshold, 0) / growth * float(material.D_c)

@@ -16,7 +16,8 @@ def threshold_strain(laws: Laws, stress: np.ndarray, strain: np.ndarray, p: np.n
     Args:
         laws: The laws of the undamaged material.
         stress: The deviator at the vertices of the load's path, (vertices, 5).
-        strain: The micro plastic strain through a stabilised pass, (increments + 1, 5), in any unit.
+        strain: The micro plastic strain through a stabilised pass, (increments + 1, 5), in any
+            unit.
         p: The accumulated plastic strain at the same instants, from zero.
     """
     signals = strain @ (DIRECTIONS @ _principal_axes(stress)).T

@@ -65,7 +65,7 @@ class Deviator:
         """The inverse of `stack`."""
         return cls(tuple(vector[..., i] for i in range(5)))
 
-    def stack(self) -> Vector:
+    def stack(self) -> Values:
         """The five components as one array (..., 5)."""
         return array_module(self).stack(self.parts, axis=-1)
 

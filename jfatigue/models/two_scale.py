@@ -35,7 +35,7 @@ class TwoScale(LifeModel):
     weight: ClassVar[int] = 1
 
     def __init__(self, fixed: Parameters, laws: str = "stepped", notched: bool = False) -> None:
-        """With `notched`, a load that is not marked is an elastic notch stress, as the tests were."""
+        """With `notched`, an unmarked load is an elastic notch stress, as the tests were."""
         check_laws(laws)
         self.fixed, self.options = single_numbers(fixed), (("laws", laws), ("notched", notched))
         self.name, self.built_in = "two-scale", True

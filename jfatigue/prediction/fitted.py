@@ -14,6 +14,8 @@ from jfatigue.mechanics.loads.summary import summarise
 from jfatigue.mechanics.surface.peening import Peening
 from jfatigue.models.draws import Draws
 from jfatigue.models.treatments import Treatment, strain_name
+from jfatigue.prediction.approximation import curve_warnings
+from jfatigue.prediction.miner import MinerCheck, harmless_warnings, miner_check
 from jfatigue.prediction.predictive import LOG_LIFE_RANGE, Predictive, Reliability, life_quantile
 from jfatigue.prediction.validity import Tested, extrapolations, leanings, mean_stress_warnings
 from jfatigue.prediction.variability import Variability, sample_parts
@@ -148,7 +150,15 @@ class Fitted(NamedTuple):
         if self.draws.model.has_material:
             marked = self.draws.model.marked(load)
             found += load_warnings(self.draws.median_material(), marked, treatment)
+            found += curve_warnings(self.draws, load, treatment)
+            if load._kind()[0] and not np.ndim(load.scale) and load._has_cycles():
+                found += harmless_warnings(self.miner(load))
         return found
+
+    def miner(self, load: Load) -> MinerCheck:
+        """Miner's sums for an unpeened load, on the posterior's own S-N curve."""
+        check_load(load)
+        return miner_check(self.draws, load, float(self.tested.loads.amplitude.max()))
 
     def warn(
         self, load: Load, cycles: Numbers | None, peening: Treatment, by_draw: Values | None = None

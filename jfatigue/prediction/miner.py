@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 HARMLESS_CYCLES = Cause(
     "harmless-cycles",
     "caution",
-    "By the elementary Miner rule, most damage comes from cycles that the model counts as harmless.",
+    "By the elementary Miner rule, most damage comes from cycles that count as harmless.",
 )
 DRAWS, LEVELS = 64, 96
 """The S-N curve is the median over this many draws, at this many stresses."""
@@ -30,7 +30,7 @@ class MinerCheck(NamedTuple):
     and 10⁶ cycles. Each cycle enters at the fully reversed amplitude that does the same harm.
 
     Attributes:
-        lives: The passes at which the sum is one, by the "original", "elementary" and "haibach" rule.
+        lives: The passes to a sum of one, by the "original", "elementary" and "haibach" rule.
         slope: k of the line.
         knee: The line's stress amplitude at 10⁶ cycles.
         harmless_share: The share of the elementary rule's damage that comes from cycles which the

@@ -306,6 +306,26 @@ class Posterior(Result):
         fitted(self).warn(load, None, peening)
         return curves.sn_table(draws, load, peening, probability(level, "level"))
 
+    def miner_lives(self, load: Load) -> "pd.Series":
+        """The familiar check on a history: median lives by the three forms of Miner's rule.
+
+        The S-N line passes through this posterior's median strengths at 10⁴ and 10⁶ cycles. Below
+        that knee, the original rule counts nothing, the elementary rule keeps the slope k, and
+        Haibach's takes 2k − 1. The damage sum is one, and the stress is taken as elastic.
+
+        Args:
+            load: One load, usually a history or a cycle table.
+
+        Returns:
+            The passes to a crack, by "original", "elementary" and "haibach".
+
+        Example:
+            >>> posterior.miner_lives(jf.Load.cycle_table([1, 1000], amplitude=[400, 200]))
+        """
+        import pandas as pd
+
+        return pd.Series(fitted(self).miner(load).lives, name="passes")
+
     def log_predictive(self, coupons: Coupons) -> np.ndarray:
         """Score tests, usually ones that the fit has not seen.
 

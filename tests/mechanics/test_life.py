@@ -10,9 +10,11 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 
 import jfatigue as jf
-from jfatigue.mechanics.material import RANGES, parameters
+from jfatigue.mechanics.material import parameters
 from jfatigue.mechanics.tensors import Deviator, principal_values, trace
 from tests.conftest import DESIGN_LOAD, PAPER, REFERENCE, STEEL, approx, hasty_jit
+
+NAMES = list(parameters(PAPER))
 
 CASES = pytest.mark.parametrize("case", REFERENCE["cases"], ids=lambda case: case["name"])
 
@@ -124,7 +126,7 @@ def test_principal_values_match_an_eigensolver(entries):
 
 def everything(x):
     """ln N of all 13 parameters, the maximum stress, R and the strain."""
-    material = jf.Material(**dict(zip(RANGES, x[:13], strict=True)))
+    material = jf.Material(**dict(zip(NAMES, x[:13], strict=True)))
     return jf.log_life(material, jf.Load.uniaxial(x[13], x[14]), jf.Peening(x[15]))
 
 

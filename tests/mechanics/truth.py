@@ -50,7 +50,7 @@ def plastic(material, stress):
 
 
 def hysteresis_loops(material, turns):
-    """Local amplitude and mean of each closed loop, by following the path with a stack of reversals."""
+    """Local amplitude and mean of each closed loop, found with a stack of open reversals."""
     start = np.abs(turns).argmax()
     turns = np.append(np.roll(turns, -start), turns[start])
     stack, loops = [(turns[0], neuber(material, turns[0]))], []

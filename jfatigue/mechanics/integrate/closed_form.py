@@ -73,7 +73,9 @@ class ClosedForm(NamedTuple):
     def leading(self) -> "ClosedForm":
         """The same for one cycle a pass, the one with the highest equivalent amplitude."""
         first = self.terms.behind.argmin()
-        return self._replace(terms=Terms(*(column[first] for column in self.terms[:-1]), 1.0))
+        return self._replace(
+            terms=Terms(*(column[first] for column in self.terms))._replace(count=1.0)
+        )
 
     def overstresses(self, overstress: Scalar) -> Values:
         """e of each cycle when σ_f is this far below `equivalent`. It is at most the amplitude."""
@@ -85,7 +87,7 @@ class ClosedForm(NamedTuple):
         return threshold - safe_log(used), damage - safe_log(done)
 
     def log_life(self, overstress: Scalar) -> Scalar:
-        """ln of the sum of the two phases. It takes the fewest logarithms, being called so often."""
+        """ln of the sum of the two phases. It is called often, so it spares logarithms."""
         threshold, damage, (used, done) = self._relative_sums(overstress)
         lesser = jnp.exp(-jnp.abs(threshold - damage))
         first, second = (

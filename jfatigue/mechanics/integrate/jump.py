@@ -99,10 +99,10 @@ def log_correction(jump: Jump) -> Scalar:
     """ln of the life over the sum of its two phases.
 
     The first loading is worth c = p₁/Δp passes. It uses up part of the threshold, so that
-    ⟨N_threshold − c⟩ is left. What it has over, u = ⟨c − N_threshold⟩/N_damage, does damage. With the
-    overstress growing geometrically by `spread` λ, that takes the share ln(1 + λu)/λ off the damage
-    phase. No crack starts before the first peak, a quarter of a pass in. A life of a few passes also
-    depends on the order of events within the pass.
+    ⟨N_threshold − c⟩ is left. What it has over, u = ⟨c − N_threshold⟩/N_damage, does damage. With
+    the overstress growing geometrically by `spread` λ, that takes the share ln(1 + λu)/λ off the
+    damage phase. No crack starts before the first peak, a quarter of a pass in. A life of a few
+    passes also depends on the order of events within the pass.
     """
     if jump.first_slip is None:
         return jnp.zeros_like(jump.log_damage)

@@ -77,7 +77,7 @@ class CycleSet(NamedTuple):
         return self._replace(middle=self.middle * factor, outer=self.outer * factor, **sizes)
 
     def along(self, offset: Tensor, direction: Tensor) -> "CycleSet":
-        """The cycles of offset + signal × direction, if these are the cycles of a signal along x."""
+        """The cycles of offset + signal × direction, from those of the signal along x."""
         amplitude = self.amplitude * von_mises(direction)
         return self._replace(
             middle=offset + self.middle[:, :1] * direction,

@@ -269,6 +269,10 @@ class Load(eqx.Module):
         """One pass as counted cycles, before `scale` is applied."""
         raise NotImplementedError
 
+    def _has_cycles(self) -> bool:
+        """Whether `_cycle_set` can answer."""
+        return True
+
     def _why_no_life(self) -> str:
         """What a life of NaN means for this load."""
         return "No life can be computed for these values. Check that they are physical."
@@ -439,7 +443,7 @@ def _along(offset: np.ndarray, direction: Tensor, signal: Vector) -> Load:
     return Spectrum(offset, direction, turns, np.array([low, high]), *count_cycles(turns))
 
 
-def _amplitude(value: Numbers, name: str) -> Values:
+def _amplitude(value: Numbers | None, name: str) -> Values:
     value = real(value, name)
     require(value >= 0, f"{name} is half a range, and cannot be negative.")
     return value

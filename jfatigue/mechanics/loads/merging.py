@@ -21,7 +21,7 @@ XX = np.eye(6)[0]
 
 
 def merged_signal(signal: np.ndarray, counts: Counts) -> CycleSet:
-    """The merged cycles of a counted signal, as a stress along x. It starts at its highest point."""
+    """The merged cycles, along x, of a counted signal that starts at its highest point."""
     first, second, weight = thinned(signal, counts)
     high, low = np.maximum(signal[first], signal[second]), np.minimum(signal[first], signal[second])
     return merged(_uniaxial(high, low, weight)._replace(memory=memory(signal, first, second)))
@@ -47,7 +47,7 @@ def _uniaxial(high: np.ndarray, low: np.ndarray, count: np.ndarray) -> CycleSet:
 
 
 def thinned(signal: np.ndarray, counts: Counts) -> Counts:
-    """About `SAMPLE` cycles that stand for all. Each cell of a fine rainflow matrix keeps its total."""
+    """About `SAMPLE` cycles that keep the total of each cell of a fine rainflow matrix."""
     if len(counts.weight) <= SAMPLE:
         return counts
     a, b, low, reach = signal[counts.first], signal[counts.second], signal.min(), np.ptp(signal)

@@ -53,13 +53,9 @@ def projected_cycles(points: Tensors) -> CycleSet:
         return merged(_cycles(points, _instants(points)))
     # Each of six axes has at most one cycle to every two points.
     rows = 3 * len(points)
-    shapes = Instants(
-        jax.ShapeDtypeStruct((6,), np.int32),
-        jax.ShapeDtypeStruct((rows,), np.int32),
-        jax.ShapeDtypeStruct((rows, 4), np.int32),
-        jax.ShapeDtypeStruct((rows,), np.float32),
-        jax.ShapeDtypeStruct((rows, len(MEMORY_LEVELS)), np.float32),
-    )
+    layout = [((6,), "i4"), ((rows,), "i4"), ((rows, 4), "i4"), ((rows,), "f4")]
+    layout.append(((rows, len(MEMORY_LEVELS)), "f4"))
+    shapes = Instants._make(jax.ShapeDtypeStruct(*part) for part in layout)
     find = partial(_padded_instants, shapes)
     found = jax.pure_callback(find, shapes, jax.lax.stop_gradient(points), vmap_method="sequential")
     return _cycles(points, found)
@@ -79,7 +75,7 @@ def _coordinates(tensor: Tensors) -> Matrix:
 
 
 def _centred(points: Tensors) -> Matrix:
-    """The coordinates about the path's centroid, weighted by length so that sampling is immaterial."""
+    """Coordinates about the path's length-weighted centroid, which sampling does not move."""
     xp, x = array_module(points), _coordinates(points)
     steps = xp.roll(x, -1, axis=0) - x
     length = xp.sqrt((steps**2).sum(axis=1) + 1e-30)

@@ -40,7 +40,7 @@ class CyclicCurve(NamedTuple):
         return self._response(self._log_plastic(stress), jnp.zeros_like(stress))
 
     def at_notch(self, elastic_stress: Values, limit_share: Scalar) -> Response:
-        """Neuber's rule, as Seeger and Heuler extended it (J Test Eval 8, 1980) for the FKM guideline.
+        """Neuber's rule, as Seeger and Heuler extended it (J Test Eval 8, 1980).
 
             σ ε(σ) = L K_p ε(L / K_p)
 

@@ -1,9 +1,10 @@
 """Relaxation of residual stress under the largest loop of a load.
 
-A peened layer is thin, so it follows the strain of the metal beneath it. Its cyclic curve is written
-as parallel elements, each elastic and then perfectly plastic (Masing 1926, Iwan 1966). An element
-has shaken down when it stays within its yield stress all round the loop. It is left with the mean
-stress nearest to its first one for which that holds, and with none if the loop is too large.
+A peened layer is thin, so it follows the strain of the metal beneath it. Its cyclic curve is
+written as parallel elements, each elastic and then perfectly plastic (Masing 1926, Iwan 1966). An
+element has shaken down when it stays within its yield stress all round the loop. It is left with
+the mean stress nearest to its first one for which that holds, and with none if the loop is too
+large.
 """
 
 from typing import NamedTuple
@@ -18,9 +19,9 @@ from jfatigue.mechanics.plasticity.local_cycles import OuterLoop
 from jfatigue.mechanics.tensors import Deviator, von_mises
 
 KNOTS = np.array([0.003, 0.015, 0.05, 0.15, 0.4, 1.0, 2.5, 6.0, 15.0])
-"""The plastic strains at which the elements follow the curve, in elastic strains at proof stress."""
+"""The plastic strains at which the elements meet the curve, in elastic strains at proof stress."""
 ROUNDING = 0.1
-"""Rounds the square root with which an element's hold on a mean ends, so that it has a gradient."""
+"""Rounds the square root with which an element loses its mean, so that it has a gradient."""
 
 
 class Elements(NamedTuple):
@@ -71,7 +72,7 @@ def relaxed(curve: CyclicCurve, strain: OuterLoop, residual: Tensor, imposed: Te
     along = major / jnp.maximum(amplitude, 1e-6)
 
     def mean_stress(shares: Vector, mean: Tensor) -> Tensor:
-        """The elements' stress once those that start at shares × residual + mean have shaken down."""
+        """The stress of elements that start at shares × residual + mean, and shake down."""
         r, m, n = Deviator.of(residual), Deviator.of(mean), Deviator.of(along)
         u = shares * (r @ n) + m @ n
         v = jnp.sqrt(positive(shares**2 * (r @ r) + 2 * shares * (r @ m) + m @ m - u * u) + 1e-6)

@@ -81,6 +81,9 @@ class Surrogate(Load):
             f"Error in life at unseen points: {errors}."
         )
 
+    def _has_cycles(self) -> bool:
+        return self._cycles is not None
+
     def _cycle_set(self) -> CycleSet:
         if self._cycles is None:
             raise InputError(

@@ -220,6 +220,7 @@ def _exact(variables: Vector, shared: tuple[Load, Surrogate, float]) -> tuple[Ve
     scaled, material, residual = _inputs(variables, blank, blank._normal, unit)
     ends = limits(scaled, material, residual)
     known = closed_forms(material, scaled.scale, ends, blank._limit_table[1, 0])
+    assert parts.first_slip is not None
     first = safe_log(parts.first_slip + 1e-3 * jnp.exp(known[3]))
     whole = jnp.stack([parts.log_threshold, parts.log_damage, parts.log_slip, first])
     return whole - known, _phases(parts)

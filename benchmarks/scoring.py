@@ -1,0 +1,60 @@
+"""What the accuracy benchmarks record of each predicted test."""
+
+import numpy as np
+import pandas as pd
+
+import jfatigue as jf
+from jfatigue.prediction.curves import share_below
+from jfatigue.prediction.posterior import fitted
+from jfatigue.prediction.predictive import life_quantile
+
+
+def predictions(posterior: jf.Posterior, tests: jf.Coupons, draws: int = 500) -> pd.DataFrame:
+    """For each test: the predicted median over the measured life, its score, and its coverage.
+
+    A run-out has no ratio, and contradicts the 90 % interval only by outlasting it.
+    """
+    some = fitted(posterior).draws.thinned(draws)
+    medians = [
+        life_quantile(some.specimens(load, treatment or None), 0.5)
+        for load, treatment in zip(tests.loads, tests.treatment, strict=True)
+    ]
+    below = share_below(some, tests)
+    return pd.DataFrame(
+        {
+            "ratio": np.where(tests.runout, np.nan, np.array(medians) / tests.cycles),
+            "covered": (below < 0.95) & ((below > 0.05) | tests.runout),
+            "score": posterior.log_predictive(tests),
+        }
+    )
+
+
+def summary(rows: pd.DataFrame) -> pd.Series:
+    """Shares in per cent. Those of ratios are over the tests that cracked."""
+    ratio = rows.ratio.dropna()
+    return pd.Series(
+        {
+            "tests": len(rows),
+            "cracked": len(ratio),
+            "within 2": 100 * ratio.between(1 / 2, 2).mean(),
+            "within 3": 100 * ratio.between(1 / 3, 3).mean(),
+            "unsafe by 3": 100 * (ratio > 3).mean(),
+            "covered": 100 * rows.covered.mean(),
+            "least": ratio.min(),
+            "median": ratio.median(),
+            "most": ratio.max(),
+            "score": rows.score.sum(),
+        }
+    )
+
+
+def report(parts: dict[str, pd.DataFrame]) -> str:
+    """A row for each part, and one for all of them."""
+    parts = parts | {"all": pd.concat(parts.values())}
+    return pd.DataFrame({name: summary(x) for name, x in parts.items()}).T.round(2).to_string()
+
+
+def lead(ours: pd.DataFrame, theirs: pd.DataFrame) -> str:
+    """The difference in score, with its standard error."""
+    gap = ours.score.to_numpy() - theirs.score.to_numpy()
+    return f"{gap.sum():+.1f} ± {gap.std(ddof=1) * np.sqrt(len(gap)):.1f}"
