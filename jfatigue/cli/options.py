@@ -30,18 +30,8 @@ class OptionGroup:
     convert: Callable[[dict[str, Any]], dict[str, Any]]
 
     def __call__(self, command: Command) -> Command:
-        @functools.wraps(command)
-        def wrapper(**arguments: Any) -> None:
-            values = {name: arguments.pop(name, None) for name in self.options}
-            given = {name: value for name, value in values.items() if value not in (None, [])}
-            command(**arguments, **{self.parameter: self.convert(given)})
-
-        own = inspect.signature(command).parameters
-        parameters = [each for name, each in own.items() if name != self.parameter]
-        parameters += [self._declared(name) for name in self.options]
-        wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        wrapper.__annotations__ = {each.name: each.annotation for each in parameters}
-        return wrapper
+        options = [self._declared(name) for name in self.options]
+        return _with_options(command, self.parameter, options, self.convert)
 
     def _declared(self, name: str) -> inspect.Parameter:
         kind, metavar, text = self.options[name]
@@ -51,6 +41,39 @@ class OptionGroup:
         return inspect.Parameter(
             name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
         )
+
+
+def merged(parameter: str, *groups: OptionGroup) -> Callable[[Command], Command]:
+    """A decorator with the options of several groups, which hands over those given, unconverted.
+
+    An option that several groups have is shown once, as the first of them declares it.
+    """
+
+    def decorate(command: Command) -> Command:
+        declared = {name: g._declared(name) for g in reversed(groups) for name in g.options}
+        names = dict.fromkeys(name for group in groups for name in group.options)
+        return _with_options(command, parameter, [declared[name] for name in names], dict)
+
+    return decorate
+
+
+def _with_options(
+    command: Command,
+    parameter: str,
+    options: list[inspect.Parameter],
+    convert: Callable[[dict[str, Any]], dict[str, Any]],
+) -> Command:
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> None:
+        values = {option.name: arguments.pop(option.name, None) for option in options}
+        given = {name: value for name, value in values.items() if value not in (None, [])}
+        command(**arguments, **{parameter: convert(given)})
+
+    own = inspect.signature(command).parameters
+    parameters = [each for name, each in own.items() if name != parameter] + options
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {each.name: each.annotation for each in parameters}
+    return wrapper
 
 
 def grouped(name: str, form: str, texts: list[str]) -> dict[str, list[str]]:

@@ -52,7 +52,7 @@ def _evidence(cycles: np.ndarray, runout: np.ndarray) -> str | None:
     if not len(failed):
         scattered = len(np.unique(stopped[~_looks_planned(stopped)])) >= _FEWEST
         if scattered and planned.mean() < 0.5 and stopped[-1] > 2 * stopped[0]:
-            return f"every test counts as a run-out, though they end {_span(stopped)}"
+            return f"every test counts as a run-out, though they end {span_of_lives(stopped)}"
         return None
     shorter = np.searchsorted(stopped, failed).mean() / len(stopped)
     failures_look_planned = planned[~runout].mean() >= 0.5 > planned[runout].mean()
@@ -61,8 +61,8 @@ def _evidence(cycles: np.ndarray, runout: np.ndarray) -> str | None:
         runouts_prevail and shorter >= _MOSTLY_SHORTER
     ):
         return (
-            f"{len(failed)} test(s) count as failures and end {_span(failed)}, while "
-            f"{len(stopped)} count as run-outs and end {_span(stopped)}"
+            f"{len(failed)} test(s) count as failures and end {span_of_lives(failed)}, while "
+            f"{len(stopped)} count as run-outs and end {span_of_lives(stopped)}"
         )
     return None
 
@@ -80,6 +80,7 @@ def _could_be_stops(failed: np.ndarray, cycles: np.ndarray) -> bool:
     return bool(np.median(failed) >= 1e6 or (_OVERSHOOT * failed >= cycles.max()).sum() > 1)
 
 
-def _span(ordered: np.ndarray) -> str:
-    low, high = (f"{life:,.0f}" if life >= 100 else f"{life:g}" for life in ordered[[0, -1]])
+def span_of_lives(cycles: np.ndarray) -> str:
+    """Where some tests end, for a message: "between 58,000 and 2,300,000 cycles"."""
+    low, high = (f"{n:,.0f}" if n >= 100 else f"{n:g}" for n in (cycles.min(), cycles.max()))
     return f"at {low} cycles" if low == high else f"between {low} and {high} cycles"

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from jfatigue.core.labels import fold
 from jfatigue.core.notices import Cause, warn
-from jfatigue.core.runout_flags import inverted_flag_warnings
+from jfatigue.core.runout_flags import inverted_flag_warnings, span_of_lives
 from jfatigue.files.tables.cells import Cell, column_option, option, show
 from jfatigue.files.tables.cycles import Array
 from jfatigue.files.tables.headings import flag_direction, full_heading
@@ -189,11 +189,7 @@ def flag_offers(table: Table, column: Column, cycles: Array | None) -> str:
         if cycles is not None and inverted_flag_warnings(cycles, marked):
             continue
         value = text if text in ("0", "1") else show(table.rows[marked.argmax()][column.index])
-        lives = (
-            ""
-            if cycles is None
-            else f", of {cycles[marked].min():g} to {cycles[marked].max():g} cycles"
-        )
+        lives = "" if cycles is None else f", which end {span_of_lives(cycles[marked])}"
         offers.append(f"{option('runout_flag', value)} marks {marked.sum()} test(s){lives}")
     if not offers:
         return "None of its values looks like the mark of a run-out. Correct the column."

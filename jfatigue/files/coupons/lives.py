@@ -103,7 +103,7 @@ def _read(
         if not marked[index]:
             table.refuse_number(index, column)
         if limit is None or np.isinf(limit):
-            remedy = f"gives no cycles. State them with {option('runout_limit', 'CYCLES')}."
+            remedy = f"gives no cycles. State them with {option('runout_limit', ...)}."
             raise Question(table.about_cell(index, column, remedy), "--runout-limit CYCLES")
     for index in np.flatnonzero((lives <= 0) | np.isinf(lives))[:1]:
         table.refuse_cell(
@@ -190,9 +190,9 @@ def _doubt_scale(table: Table, column: Column, cycles: Array) -> None:
         len(cycles) > 1 and cycles.min() >= 1 and cycles.max() <= _LARGEST_LOGARITHM
     )
     if could_be_logarithms and (fractional.any() or (len(cycles) > 2 and cycles.max() <= 10)):
-        bases = [("ln", np.exp(cycles))]
-        if cycles.max() <= _LARGEST_LOGARITHM / np.log(10):
-            bases.insert(0, ("log10", 10**cycles))
+        # A base is offered if it gives the lives of a fatigue test series.
+        bases = [("log10", 10**cycles), ("ln", np.exp(cycles))]
+        bases = [b for b in bases if 1e4 <= b[1].max() <= np.exp(_LARGEST_LOGARITHM)] or bases[:1]
         offers = " or ".join(
             f"{option('cycles_scale', base)} for {lives.min():,.0f} to {lives.max():,.0f} cycles"
             for base, lives in bases

@@ -23,8 +23,8 @@ OTHER_RATIO = Cause(
 )
 
 _GIVE_LEVEL = (
-    f"Give {option('R', 'RATIO')}, which is -1 for a fully reversed load, or "
-    f"{option('mean', 'STRESS')}, or name a column with {column_option('R')}."
+    f"Give {option('R', ...)}, which is -1 for a fully reversed load, or "
+    f"{option('mean', ...)}, or name a column with {column_option('R')}."
 )
 
 
@@ -101,11 +101,11 @@ def _cycle(
             f"or the range. {' '.join(level + encoding)}".strip(),
             "--column stress=NAME --stress KIND" + (" --R RATIO" if level else ""),
         )
-    known = quantities(table, columns, fixed, unit)
-    if len(known) < 2 or set(known) == {"amplitude", "range"}:
+    known = {*columns, *fixed}
+    if len(known) < 2 or known == {"amplitude", "range"}:
         text = f"no column is headed as R or the mean stress. {_GIVE_LEVEL}"
         table.ask(text, "--R RATIO", {"R": -1})
-    return solve_cycle(table, known)
+    return solve_cycle(table, quantities(table, columns, fixed, unit))
 
 
 def _check_option(table: Table, role: str, value: float, quantity: Quantity) -> None:

@@ -75,9 +75,7 @@ def read_phase(roles: Roles, combined: Mask, given: float | None, account: Accou
         table.refuse(f"{column} may be in radians. Add (rad) or (deg) to its heading.")
     unstated = np.isnan(values) & combined
     if unstated.any() and given is None:
-        remedy = (
-            f"Fill it in, or give the phase of all such tests with {option('phase', 'DEGREES')}."
-        )
+        remedy = f"Fill it in, or give the phase of all such tests with {option('phase', ...)}."
         text = table.about_cell(int(unstated.argmax()), column, f"gives no phase. {remedy}")
         raise Question(text, "--phase DEGREES", {"phase": 0})
     account.read(column, f"the shear's lag, in {'radians' if radians else 'degrees'}")

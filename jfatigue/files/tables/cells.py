@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
@@ -67,13 +68,17 @@ class Row:
 
 @dataclass(frozen=True)
 class Grid:
-    """The rows of a file or sheet that are not empty. Only text files have a separator."""
+    """The rows of a file or sheet that are not empty. Only text files have a separator.
+
+    `has_only_zero_formulas` says that a sheet has formulas, and that all their results are 0.
+    """
 
     name: str
     rows: tuple[Row, ...]
     separator: str | None = None
     notes: tuple[str, ...] = ()
     merges: tuple[Merge, ...] = ()
+    has_only_zero_formulas: bool = False
 
 
 def to_cell(value: object) -> Cell:
@@ -94,9 +99,11 @@ def show(cell: Cell) -> str:
 
 
 def option(name: str, value: object) -> str:
-    """An option in its command-line and its Python spelling."""
+    """An option in its command-line and its Python spelling. `...` leaves its value open."""
+    if value is ...:
+        return f"--{name.replace('_', '-')} ({name}=)"
     literal = f'"{value}"' if isinstance(value, str) else f"{value:g}"
-    word = value if isinstance(value, str) and value.isalnum() else literal
+    word = _word(value) if isinstance(value, str) else literal
     return f"--{name.replace('_', '-')} {word} ({name}={literal})"
 
 
@@ -104,8 +111,14 @@ def column_option(role: str, name: str | None = "NAME") -> str:
     """The option that gives a column its role; None says that no column has the role."""
     if name is None:
         return f'--column {role}=none (columns={{"{role}": None}})'
-    word = name if name.isalnum() else f'"{name}"'
-    return f'--column {role}={word} (columns={{"{role}": "{name}"}})'
+    return f'--column {role}={_word(name)} (columns={{"{role}": "{name}"}})'
+
+
+def _word(text: str) -> str:
+    """A text as one word of a command line, in the quotes that Windows takes too where they do."""
+    if text.isalnum():
+        return text
+    return shlex.quote(text) if set(text) & set('"$`!\\') else f'"{text}"'
 
 
 def check_size(name: str, rows: int, columns: int) -> None:

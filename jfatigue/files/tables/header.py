@@ -32,7 +32,8 @@ class Shape:
     Attributes:
         first: The first row with a number in each of the `numeric` columns.
         numeric: The columns that mostly hold numbers.
-        main: Those of them in the largest block that no empty column divides.
+        main: Those of them in the chief block, where empty columns divide the rows into blocks.
+            That is the one with the headings of tests, or else the largest.
     """
 
     first: Row
@@ -73,15 +74,18 @@ def find_shape(name: str, rows: Sequence[Row], logged: bool) -> Shape:
         raise InputError(
             f"{name} has no rows of numbers. Check the file, and any choice of --sheet or --rows."
         )
-    numeric = frozenset(i for i, n in weights.items() if n >= 0.5 * max(weights.values()))
     used = {i for row, found in zip(sample, places, strict=True) if found for i in _filled(row)}
     blocks: list[set[int]] = [set()]
     for index in range(max(used) + 1):
         if index not in used:
             blocks.append(set())
-        elif index in numeric:
+        elif index in weights:
             blocks[-1].add(index)
-    main = frozenset(max(blocks, key=lambda block: sum(weights[index] for index in block)))
+    blocks = [block for block in blocks if block]
+    block = max(blocks, key=lambda b: (_has_roles(sample, b), sum(weights[i] for i in b)))
+    most = max(weights[index] for index in block)
+    numeric = frozenset(index for index, count in weights.items() if count >= 0.5 * most)
+    main = numeric & block
     best = max(range(len(places)), key=lambda i: (len(places[i] & main), len(places[i] & numeric)))
     return Shape(sample[best], numeric, main)
 
@@ -97,6 +101,16 @@ def find_header(above: list[Row], shape: Shape, logged: bool) -> Header:
         return _among_settings(rows, last, header, shape) if logged else header
     titles = (row for row in plain if not numeric_places(row) and not _lacks_readings(row, shape))
     return Header(None, None, None, max((row.line for row in titles), default=0))
+
+
+def _has_roles(rows: list[Row], block: set[int]) -> bool:
+    """Whether one of the first rows names two of the quantities of a test in these columns."""
+    found = (
+        {role_of(cell) for index in block if isinstance(cell := row[index], str) and cell}
+        for row in rows[:20]
+        if any(_is_name(row, index) for index in block)
+    )
+    return any(len(roles - {None, "runout", "label"}) > 1 for roles in found)
 
 
 def _filled(row: Row) -> set[int]:
@@ -211,8 +225,13 @@ def _among_settings(rows: list[Row], last: int, nearest: Header, shape: Shape) -
     # Below the last heading, a word in the place of the time starts a setting that has numbers.
     top = fold(show(names[0]))
     is_channel = 0 in shape.numeric and channel_of(top) != TIME and not _NAMES_LABEL.fullmatch(top)
+
+    def has_no_time(row: Row) -> bool:
+        is_blank = row[0] == "" != shape.first[0] and all(_is_name(row, i) for i in channels)
+        return is_blank or _starts_with_word(row)
+
     if not is_channel and not _starts_with_word(shape.first):
-        end = max([end, *(row.line for row in takewhile(_starts_with_word, rows[last + 1 :]))])
+        end = max([end, *(row.line for row in takewhile(has_no_time, rows[last + 1 :]))])
     if units is not None and _UNITS_LABEL.fullmatch(fold(show(units[0]))) and len(units.cells) > 1:
         units = Row(units.line, ("", *units.cells[1:]))
     return Header(None, names, units or (nearest.units if names == nearest.names else None), end)

@@ -74,6 +74,8 @@ def role_of(heading: str) -> str | None:
     found = set(words(heading))
     if not found:
         return "stress" if stress_units(heading) else None
+    if found & {"frequency", "freq"}:
+        return None
     if stress_units(heading):
         found = _with_tau(found)
     if found & _SHEAR:

@@ -30,6 +30,11 @@ MERGED_ROW = Cause(
     "caution",
     "A row has no number of its own, only those of merged cells, and counts as a further row.",
 )
+ZERO_FORMULAS = Cause(
+    "formulas-all-zero",
+    "caution",
+    "Every formula on a sheet has the stored result 0, as if it had never been calculated.",
+)
 
 _MOST_MERGED = 10 * MAX_ROWS
 """The most cells that the merged ranges of a table may cover."""
@@ -72,6 +77,14 @@ def find_table(
     )
     _check_widths(table, headed or len(first.cells))
     _mention_comments(grid, header.end, shape)
+    if grid.has_only_zero_formulas:
+        warn(
+            ZERO_FORMULAS(
+                f"{grid.name}: every formula has the stored result 0. LibreOffice keeps such "
+                "placeholders from a program that wrote the workbook. If the zeros are wrong, "
+                "recalculate the workbook (Ctrl+Shift+F9) and save it."
+            )
+        )
     return finish(table)
 
 

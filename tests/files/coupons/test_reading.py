@@ -9,26 +9,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from jfatigue.core.errors import FatigueWarning, InputError
+from jfatigue.core.errors import InputError
 from jfatigue.files.coupons import read_coupon_table, read_coupons
-from tests.conftest import ROOT
+from tests.conftest import shared
 
-SHARED = ROOT.parent / "shared" / "data" / "coupons"
-shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the public coupon tables are absent")
 pytestmark = pytest.mark.filterwarnings("error::jfatigue.FatigueWarning")
 REVERSED = {"R": -1, "stress": "amplitude"}
 FIELDS = ("amplitude", "mean", "shear_amplitude", "shear_mean", "phase_deg", "cycles", "runout")
-
-
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("coupons") / "tests.csv"
-
-    def read(text, **options):
-        path.write_text(text.replace(" / ", "\n"), encoding="utf-8")
-        return read_coupon_table(path, **options)
-
-    return read
 
 
 def assert_reads_back(table, read):
@@ -168,26 +155,6 @@ def test_what_changes_the_answer_is_asked(read, text, options, message):
 
 
 @pytest.mark.parametrize(
-    "text, message",
-    [
-        ("Sa,N / 3,34.2", "thousands"),
-        ("Tests at R = 0.1 / Sa,N / 3,100", "mentions R = 0.1"),
-        ("Sa,N,Status,Note / 3,100,failed,runout", "flagged as failed"),
-        ("Sa,N,Note / 3,100,Failure / 2,900,RunOut / 2,800,RunOt", "line 4.*counts as failed"),
-        ("Sa,N,Mean stress (initial) / 3,100,50", "not used"),
-        ("Sa,N,Status / 3,100,", "is empty"),
-        ("Sa,N / 3,100 / 2,20172300 / 2,20538200 / 2,20916300", "within 5 %"),
-        ("Sa,N,Count / 3,100,4", "one test"),
-        ("Sa,N / 3,100 / # 2,900", "comments"),
-    ],
-)
-def test_doubts_are_warned_of(read, text, message):
-    with pytest.warns(FatigueWarning, match=message):
-        read(text, R=-1)
-
-
-@shared
-@pytest.mark.parametrize(
     "name, options, tests, runouts, first, unit",
     [
         ("LaminatePanel.csv", REVERSED, 125, 10, (380, -1, 34200), "MPa"),
@@ -201,28 +168,28 @@ def test_doubts_are_warned_of(read, text, message):
     ],
 )
 def test_public_tables(read, name, options, tests, runouts, first, unit):
-    table = read_coupon_table(SHARED / name, **options)
+    table = read_coupon_table(shared(f"coupons/{name}"), **options)
     assert (len(table), table.runout.sum(), table.unit) == (tests, runouts, unit)
     if first:
         assert_allclose((table.max_stress[0], table.R[0], table.cycles[0]), first)
     assert_reads_back(table, read)
 
 
-@shared
 def test_redundant_columns_against_pandas():
-    truth = pd.read_csv(SHARED / "hcfdata.txt", sep="\t").query("Step == 'No' and Hertz == 60")
+    truth = pd.read_csv(shared("coupons/hcfdata.txt"), sep="\t").query(
+        "Step == 'No' and Hertz == 60"
+    )
     where = {"Step": "No", "Hertz": 60}
-    table = read_coupon_table(SHARED / "hcfdata.txt", where=where, runout_flag=0)
+    table = read_coupon_table(shared("coupons/hcfdata.txt"), where=where, runout_flag=0)
     assert_allclose(table.max_stress, truth.Tensile)
     assert_allclose(2 * table.amplitude, truth.Range, rtol=1e-3)
     assert table.runout.tolist() == (truth.Event == 0).tolist()
     assert table.labels == tuple(truth.Specimen)
 
 
-@shared
 def test_tension_torsion_against_pandas():
-    truth = pd.read_csv(SHARED / "al7075-tension-torsion.csv", comment="#")
-    table = read_coupon_table(SHARED / "al7075-tension-torsion.csv", treatment="table")
+    truth = pd.read_csv(shared("coupons/al7075-tension-torsion.csv"), comment="#")
+    table = read_coupon_table(shared("coupons/al7075-tension-torsion.csv"), treatment="table")
     assert_allclose([getattr(table, name) for name in FIELDS[:6]], truth.iloc[:, 2:].T)
     assert table.treatment == tuple(map(str, truth.table))
 

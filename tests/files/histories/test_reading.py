@@ -6,9 +6,8 @@ from scipy.io import loadmat, savemat
 
 from jfatigue.core.errors import FatigueWarning, InputError
 from jfatigue.files.histories import read_history, read_history_array, read_signals
-from tests.conftest import ROOT
+from tests.conftest import shared
 
-SHARED = ROOT.parent / "shared" / "data" / "histories"
 PAIR = np.random.default_rng(0).normal(0, 100, (12_000, 2)).round(2)
 TENSOR = np.zeros((len(PAIR), 6))
 TENSOR[:, [0, 3]] = PAIR
@@ -136,9 +135,8 @@ def test_read_history_scales_into_a_load(write):
     jax.tree.map(assert_array_equal, load, Load.history(np.array([200.0, -100.0])))
 
 
-@pytest.mark.skipif(not SHARED.is_dir(), reason="the public histories are absent")
 @pytest.mark.parametrize("name", ["FALLS450+35.mat", "Proportional_Felix_350kline.mat"])
 def test_public_histories(name):
-    stress, _ = read_history_array(SHARED / name, components=("xx", "xy"))
-    assert_array_equal(stress[:, [0, 3]], loadmat(SHARED / name)["Load"])
+    stress, _ = read_history_array(shared(f"histories/{name}"), components=("xx", "xy"))
+    assert_array_equal(stress[:, [0, 3]], loadmat(shared(f"histories/{name}"))["Load"])
     assert not stress[:, [1, 2, 4, 5]].any()

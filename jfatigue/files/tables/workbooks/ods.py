@@ -12,7 +12,7 @@ from jfatigue.core.labels import clean
 from jfatigue.files.tables.cells import Grid, Merge, check_size
 from jfatigue.files.tables.numbers import MARKS, parse
 from jfatigue.files.tables.workbooks.formats import decorated, replaced
-from jfatigue.files.tables.workbooks.sheet import NO_RESULT, Entry, Sheet, build_grid
+from jfatigue.files.tables.workbooks.sheet import Entry, Formulas, Result, Sheet, build_grid
 
 _TABLE, _OFFICE, _TEXT, _STYLE = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}"
@@ -31,6 +31,7 @@ class _Content:
     style: str | None
     rows: list[tuple[int, int, list[tuple[int, int, Entry]]]] = field(default_factory=list)
     merges: list[Merge] = field(default_factory=list)
+    formulas: Formulas = field(default_factory=lambda: Formulas(is_stale=False))
     next_line: int = 1
 
     def grid(self, name: str) -> Grid:
@@ -47,14 +48,14 @@ class _Content:
             for first, repeats, runs in self.rows
             for line in range(first, first + repeats)
         )
-        return build_grid(name, lines, self.merges)
+        return build_grid(name, lines, self.merges, self.formulas)
 
 
 def ods_sheets(archive: zipfile.ZipFile, name: str) -> list[Sheet]:
     """The sheets, in their order."""
     xml = archive.read("content.xml")
     styles = archive.read("styles.xml") if "styles.xml" in archive.namelist() else b""
-    may_scale = b"display-factor" in xml or b"display-factor" in styles
+    decimals = _scaled_decimals(xml) | _scaled_decimals(styles)
     contents: list[_Content] = []
     hidden, is_spreadsheet = set(), False
     for event, element in iterparse(io.BytesIO(xml), ("start", "end")):
@@ -64,7 +65,7 @@ def ods_sheets(archive: zipfile.ZipFile, name: str) -> list[Sheet]:
                 title = element.get(_TABLE + "name", "")
                 contents.append(_Content(title, element.get(_TABLE + "style-name")))
         elif element.tag == _TABLE + "table-row":
-            _add_row(contents[-1], element, may_scale)
+            _add_row(contents[-1], element, decimals)
             element.clear()
         elif element.tag == _STYLE + "style" and _hides(element):
             hidden.add(element.get(_STYLE + "name"))
@@ -73,18 +74,32 @@ def ods_sheets(archive: zipfile.ZipFile, name: str) -> list[Sheet]:
     return [Sheet(each.title, each.style not in hidden, each.grid) for each in contents]
 
 
+def _scaled_decimals(xml: bytes) -> frozenset[int]:
+    """The numbers of decimals in those number styles that show a value divided by 1000 or more."""
+    found = set()
+    for match in re.finditer(b"display-factor", xml):
+        around = xml[max(0, match.start() - 500) : match.end() + 500]
+        tag = re.search(rb"<[^<>]*display-factor[^<>]*>", around)
+        places = re.search(rb':decimal-places="(\d\d?)"', tag[0] if tag else b"")
+        found.add(int(places[1]) if places else 0)
+    return frozenset(found)
+
+
 def _hides(style: Element) -> bool:
     return any(part.get(_TABLE + "display") == "false" for part in style)
 
 
-def _add_row(content: _Content, row: Element, may_scale: bool) -> None:
+def _add_row(content: _Content, row: Element, decimals: frozenset[int]) -> None:
     line, repeats = content.next_line, _count(row, "number-rows-repeated")
     runs, column = [], 0
     for cell in row:
         count = _count(cell, "number-columns-repeated")
         # A cell that a merged one covers may keep an old value, which is not shown.
         if cell.tag == _TABLE + "table-cell":
-            if (entry := _entry(cell, may_scale))[0] != "":
+            is_formula = bool(cell.get(_TABLE + "formula"))
+            if is_formula:
+                content.formulas.results[line, column] = _result(cell)
+            if (entry := _entry(cell, decimals))[0] != "" or is_formula:
                 runs.append((column, count, entry))
             down, across = (
                 _count(cell, "number-rows-spanned"),
@@ -98,6 +113,14 @@ def _add_row(content: _Content, row: Element, may_scale: bool) -> None:
     content.next_line += repeats
 
 
+def _result(cell: Element) -> Result:
+    """A formula that was calculated has a paragraph with its text, even if that is empty."""
+    stored = cell.get(_OFFICE + "value", cell.get(_OFFICE + "string-value", ""))
+    if cell.find(_TEXT + "p") is None and stored in ("", "0", "0.0"):
+        return "missing"
+    return "zero" if stored == "0" else "other"
+
+
 def _count(element: Element, attribute: str) -> int:
     count = int(element.get(_TABLE + attribute, 1))
     if count < 1:
@@ -105,15 +128,11 @@ def _count(element: Element, attribute: str) -> int:
     return count
 
 
-def _entry(cell: Element, may_scale: bool) -> Entry:
+def _entry(cell: Element, decimals: frozenset[int]) -> Entry:
     kind, paragraphs = cell.get(_OFFICE + "value-type"), cell.findall(_TEXT + "p")
     text = clean(" ".join(map(_text, paragraphs)))
-    if cell.get(_TABLE + "formula"):
-        stored = cell.get(_OFFICE + "value", cell.get(_OFFICE + "string-value"))
-        if not paragraphs and (stored is None or stored in ("", "0", "0.0")):
-            return NO_RESULT
-        if re.fullmatch(r"#[A-Z/0]+[!?]?|Err:\d+", text):
-            return text, None
+    if cell.get(_TABLE + "formula") and re.fullmatch(r"#[A-Z/0]+[!?]?|Err:\d+", text):
+        return text, None
     if kind == "boolean":
         return str(cell.get(_OFFICE + "boolean-value", "").lower() == "true"), None
     if kind in ("date", "time"):
@@ -123,7 +142,7 @@ def _entry(cell: Element, may_scale: bool) -> Entry:
     value = float(cell.attrib[_OFFICE + "value"])
     if not math.isfinite(value):
         return str(value), None
-    return _as_shown(value, text[:200], kind == "percentage", may_scale)
+    return _as_shown(value, text[:200], kind == "percentage", decimals)
 
 
 def _text(element: Element) -> str:
@@ -133,7 +152,7 @@ def _text(element: Element) -> str:
     return (element.text or "") + "".join(_text(part) + (part.tail or "") for part in element)
 
 
-def _as_shown(value: float, text: str, is_percentage: bool, may_scale: bool) -> Entry:
+def _as_shown(value: float, text: str, is_percentage: bool, decimals: frozenset[int]) -> Entry:
     if not re.search(r"\d", text):
         return replaced(value, text.strip("#"))
     match = _SHOWN.fullmatch(text)
@@ -143,10 +162,12 @@ def _as_shown(value: float, text: str, is_percentage: bool, may_scale: bool) -> 
     elif after.strip() == "%":
         after = "percent"
     divisor = 1.0
-    if may_scale and value and not is_percentage:
+    if decimals and value and not is_percentage:
         readings = {number for mark in MARKS if (number := parse(digits, mark)) is not None}
         ratios = [abs(value) / max(number, 0.25) for number in readings]
         # Rounding changes a number by less than a factor of 2, and scaling by a thousand or more.
-        if max(ratios, default=1) > 100:
-            divisor = 1e3 ** max(1, round(math.log10(max(ratios)) / 3))
+        # 41,000 may be 41.000, but only if a style that scales has three decimals.
+        ratio = (max if 3 in decimals else min)(ratios, default=1)
+        if ratio > 100:
+            divisor = 1e3 ** min(max(1, round(math.log10(ratio) / 3)), 99)
     return decorated(value, before, after, divisor)

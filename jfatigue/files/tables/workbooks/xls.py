@@ -9,7 +9,7 @@ from typing import Any
 from jfatigue.core.errors import InputError
 from jfatigue.files.tables.cells import Grid, Merge, to_cell
 from jfatigue.files.tables.workbooks.formats import formatted
-from jfatigue.files.tables.workbooks.sheet import NO_RESULT, Entry, Sheet, build_grid, placeholders
+from jfatigue.files.tables.workbooks.sheet import Entry, Formulas, Result, Sheet, build_grid
 
 # Record types, from Microsoft's [MS-XLS], section 2.3.
 _FORMULA, _END, _SHEET, _RECALCULATED = 0x0006, 0x000A, 0x0085, 0x01C1
@@ -29,24 +29,17 @@ def xls_sheets(data: bytes, name: str) -> list[Sheet]:
         ragged_rows=True,
         logfile=io.StringIO(),
     )
-    unknown = _uncalculated(stream)
+    formulas = _formulas(stream)
 
     def read(sheet: Any, number: int, name: str) -> Grid:
         lines = (
             (row + 1, {i: _entry(book, cell) for i, cell in enumerate(sheet.row(row))})
             for row in range(sheet.nrows)
         )
-        return build_grid(
-            name,
-            (
-                (
-                    line,
-                    {i: NO_RESULT if (line, i) in unknown[number] else e for i, e in row.items()},
-                )
-                for line, row in lines
-            ),
-            [Merge(top + 1, end, left, right - 1) for top, end, left, right in sheet.merged_cells],
-        )
+        merges = [
+            Merge(top + 1, end, left, right - 1) for top, end, left, right in sheet.merged_cells
+        ]
+        return build_grid(name, lines, merges, formulas[number])
 
     sheets = map(book.sheet_by_index, range(book.nsheets))
     return [Sheet(s.name, s.visibility == 0, partial(read, s, n)) for n, s in enumerate(sheets)]
@@ -80,24 +73,27 @@ def _entry(book: Any, cell: Any) -> Entry:
     return to_cell(bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value), None
 
 
-def _uncalculated(stream: bytes) -> list[set[tuple[int, int]]]:
-    """For each worksheet, the formulas with no result, which xlrd does not tell from values."""
+def _formulas(stream: bytes) -> list[Formulas]:
+    """The formulas of each worksheet, which xlrd does not tell from values."""
     common = list(_records(stream, 0))
     starts = [
         struct.unpack_from("<I", body)[0] for kind, body in common if kind == _SHEET and not body[5]
     ]
-    if any(kind == _RECALCULATED for kind, _ in common):
-        return [set() for _ in starts]
-    found = []
-    for start in starts:
-        is_blank = {}
+    is_stale = not any(kind == _RECALCULATED for kind, _ in common)
+    found = [Formulas(is_stale) for _ in starts]
+    for formulas, start in zip(found, starts, strict=True):
         for kind, body in _records(stream, start):
             if kind == _FORMULA:
-                row, column, _, result = struct.unpack_from("<HHH8s", body)
-                is_empty_text = result[0] == 3 and result[6:] == b"\xff\xff"
-                is_blank[row + 1, column] = is_empty_text or not any(result)
-        found.append(placeholders(is_blank))
+                row, column, _, value = struct.unpack_from("<HHH8s", body)
+                formulas.results[row + 1, column] = _result(value)
     return found
+
+
+def _result(value: bytes) -> Result:
+    """The kind of a FormulaValue: a double, or else a type in its first byte."""
+    if value[0] == 3 and value[6:] == b"\xff\xff":
+        return "empty"
+    return "other" if any(value) else "zero"
 
 
 def _records(stream: bytes, start: int) -> Iterator[tuple[int, bytes]]:

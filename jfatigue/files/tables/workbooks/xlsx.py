@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
-from xml.etree.ElementTree import iterparse
+from xml.etree.ElementTree import Element, iterparse
 
 from jfatigue.files.tables.cells import Grid, Merge, check_size, to_cell
 from jfatigue.files.tables.workbooks.formats import formatted
-from jfatigue.files.tables.workbooks.sheet import NO_RESULT, Entry, Sheet, build_grid, placeholders
+from jfatigue.files.tables.workbooks.sheet import Entry, Formulas, Result, Sheet, build_grid
 
 _LAST_ROW = 2**20
 """The last row that a sheet can have."""
@@ -26,8 +26,8 @@ def xlsx_sheets(data: bytes) -> list[Sheet]:
     is_stale = bool(re.search(rb"""fullCalcOnLoad=["'](1|true)""", settings))
 
     def read(sheet: Any, name: str) -> Grid:
-        merges, unknown = _merges_and_formulas(reader.archive.read(parts[sheet.title]), is_stale)
-        return build_grid(name, _lines(sheet, unknown, name), merges)
+        merges, formulas = _merges_and_formulas(reader.archive.read(parts[sheet.title]), is_stale)
+        return build_grid(name, _lines(sheet, name), merges, formulas)
 
     return [
         Sheet(sheet.title, sheet.sheet_state == "visible", partial(read, sheet))
@@ -35,38 +35,37 @@ def xlsx_sheets(data: bytes) -> list[Sheet]:
     ]
 
 
-def _lines(
-    sheet: Any, unknown: set[tuple[int, int]], name: str
-) -> Iterator[tuple[int, dict[int, Entry]]]:
+def _lines(sheet: Any, name: str) -> Iterator[tuple[int, dict[int, Entry]]]:
     sheet.reset_dimensions()
     for line, stored in enumerate(sheet.iter_rows(), 1):
         if line > _LAST_ROW:
             check_size(name, line, 0)
-        entries: dict[int, Entry] = {}
-        for index, each in enumerate(stored):
-            if (line, index) in unknown:
-                entries[index] = NO_RESULT
-            elif each.value is not None:
-                cell = to_cell(each.value)
-                is_number = isinstance(cell, float)
-                entries[index] = (
-                    formatted(float(cell), each.number_format) if is_number else (cell, None)
-                )
-        yield line, entries
+        yield line, {i: _entry(cell) for i, cell in enumerate(stored) if cell.value is not None}
 
 
-def _merges_and_formulas(xml: bytes, is_stale: bool) -> tuple[list[Merge], set[tuple[int, int]]]:
-    """The merged ranges, and the formulas with no result. openpyxl's fast reader gives neither.
+def _entry(stored: Any) -> Entry:
+    cell = to_cell(stored.value)
+    return formatted(cell, stored.number_format) if isinstance(cell, float) else (cell, None)
+
+
+def _result(cell: Element) -> Result:
+    text = cell.findtext("{*}v")
+    if not text:
+        return "empty" if text == "" and cell.get("t") == "str" else "missing"
+    return "zero" if text == "0" else "other"
+
+
+def _merges_and_formulas(xml: bytes, is_stale: bool) -> tuple[list[Merge], Formulas]:
+    """The merged ranges, and the formulas. openpyxl's fast reader gives neither.
 
     `is_stale` says that the workbook asks to be calculated when it is next opened.
     """
     from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 
     merges: list[Merge] = []
-    missing: set[tuple[int, int]] = set()
-    is_blank: dict[tuple[int, int], bool] = {}
+    formulas = Formulas(is_stale)
     if not re.search(rb"[<:](f[ />]|mergeCell)", xml):
-        return merges, missing
+        return merges, formulas
     line = 0
     for _, element in iterparse(io.BytesIO(xml)):
         tag = element.tag.rpartition("}")[2]
@@ -80,9 +79,6 @@ def _merges_and_formulas(xml: bytes, is_stale: bool) -> tuple[list[Merge], set[t
             for cell in element:
                 column = coordinate_to_tuple(cell.get("r"))[1] if cell.get("r") else column + 1
                 if cell.find("{*}f") is not None and cell.find("{*}is") is None:
-                    result = cell.findtext("{*}v")
-                    if result is None or (result == "" and cell.get("t") != "str"):
-                        missing.add((line, column - 1))
-                    is_blank[line, column - 1] = result in (None, "", "0")
+                    formulas.results[line, column - 1] = _result(cell)
             element.clear()
-    return merges, missing | (placeholders(is_blank) if is_stale else set())
+    return merges, formulas
