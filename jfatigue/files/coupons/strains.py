@@ -1,5 +1,7 @@
 """Strain-controlled tests: which rows they are, their strain, and the stress that was measured."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from jfatigue.core.errors import InputError
@@ -56,6 +58,8 @@ def strain_rows(roles: Roles, control: str | int | None, account: Account) -> Ma
         return _by_column(roles, table.find(control), account)
     strained = _filled(table, columns)
     stresses = [c for role in (*SIZES, "stress") for c in roles.claims.get(role, [])]
+    if not stresses and not any(roles.claims.get(role) for role in ("shear_amplitude", "min")):
+        strained[:] = True  # A row without its strain is then named as such.
     is_imposed = any("imposed" in words(column.heading) for column in columns)
     if mode is None and stresses and not is_imposed and not roles.stated & set(_ROLES):
         if (strained & ~_filled(table, stresses)).any():
@@ -147,11 +151,15 @@ def _read_strain(roles: Roles, given: str | None, account: Account) -> Array:
     column = roles.get(role)
     if column is None:
         table.refuse_row(0, "the test is strain-controlled, but has no strain. Fill it in.")
-    values = table.numbers(column) / (2 if role == "strain_range" else 1)
+    cells = table.cells(column)
+    is_signed = all(isinstance(cell, str) and cell.endswith("%") for cell in cells)
+    if is_signed:
+        cells, column = [str(cell).rstrip("% ") for cell in cells], replace(column, unit="%")
+    values = table.numbers(column, cells) / (2 if role == "strain_range" else 1)
     for index in np.flatnonzero(values <= 0)[:1]:
         table.refuse_cell(index, column, "is not a strain above zero. Correct it.")
     factor = _factor(table, column, values, given)
-    account.read(column, f"the {role.replace('_', ' ')}, times {factor:g}")
+    account.read(table.columns[column.index], f"the {role.replace('_', ' ')}, times {factor:g}")
     return values * factor
 
 

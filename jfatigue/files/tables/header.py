@@ -66,8 +66,8 @@ def find_shape(name: str, rows: Sequence[Row], logged: bool) -> Shape:
     """The shape of the data. `logged` allows a logger's settings, with numbers, above them."""
     sample = list(rows[:SAMPLE])
     if logged and sample and not _starts_with_word(sample[-1]):
-        settings = sum(1 for _ in takewhile(_starts_with_word, sample))
-        sample = sample[settings:]
+        leading = takewhile(lambda row: _starts_with_word(row) or not numeric_places(row), sample)
+        sample = sample[sum(1 for _ in leading) :]
     places = [numeric_places(row) for row in sample]
     weights = Counter(index for found in places for index in found)
     if not weights:
@@ -119,7 +119,8 @@ def _filled(row: Row) -> set[int]:
 
 def _starts_with_word(row: Row) -> bool:
     text = fold(show(row[0]))
-    return text[:1].isalpha() and not _NO_READING.fullmatch(text)
+    is_spoilt_number = re.search(r"[ .]\d[\d.,]*$", text)
+    return text[:1].isalpha() and not _NO_READING.fullmatch(text) and not is_spoilt_number
 
 
 def _is_name(row: Row, index: int) -> bool:
@@ -205,7 +206,16 @@ def _among_settings(rows: list[Row], last: int, nearest: Header, shape: Shape) -
     """The names and units of a logger's channels, which lines of settings may follow or divide."""
     channels = (shape.numeric - {0}) or shape.numeric
     headings = [row for row in rows[: last + 1] if _is_heading(row, shape)]
-    unit_rows = [row for row in headings if _states_units(row, channels)]
+    timed = [row for row in headings if _names_time_and_channels(row, channels)]
+    unit_rows = [
+        row
+        for row in headings
+        if _states_units(row, channels)
+        or row == nearest.units
+        or (
+            timed and row.line > timed[0].line and quantity_of(show(row[0]).strip("()[]")) == "time"
+        )
+    ]
     wide = [row for row in headings if _filled(row) >= channels and row not in unit_rows]
     wide = [row for row in wide if not _is_setting(row, channels)]
     units = unit_rows[-1] if unit_rows else None
@@ -215,6 +225,7 @@ def _among_settings(rows: list[Row], last: int, nearest: Header, shape: Shape) -
     ranked = (
         [row for row in wide[-1:] if channel_of(show(row[0])) == TIME],
         [row for row in wide if row[0] != "" and _NAMES_LABEL.fullmatch(fold(show(row[0])))],
+        [row for row in higher if row in timed],
         [row for row in higher if _names_channels(row)],
         [row for row in wide if _names_channels(row)],
         higher[-1:] if units else [],
@@ -234,15 +245,21 @@ def _among_settings(rows: list[Row], last: int, nearest: Header, shape: Shape) -
         end = max([end, *(row.line for row in takewhile(has_no_time, rows[last + 1 :]))])
     if units is not None and _UNITS_LABEL.fullmatch(fold(show(units[0]))) and len(units.cells) > 1:
         units = Row(units.line, ("", *units.cells[1:]))
-    return Header(None, names, units or (nearest.units if names == nearest.names else None), end)
+    return Header(None, names, units, end)
 
 
 def _states_units(row: Row, channels: frozenset[int]) -> bool:
     if _UNITS_LABEL.fullmatch(fold(show(row[0]))) and _filled(row) & (channels - {0}):
         return True
     texts = [show(row[index]).strip("()[]") for index in _filled(row)]
+    texts = [text for text in texts if text != "-"] or texts
     known = [text for text in texts if known_stress_unit(text) or quantity_of(text)]
     return bool(_filled(row) & channels) and 2 * len(known) >= len(texts) and not _names_time(row)
+
+
+def _names_time_and_channels(row: Row, channels: frozenset[int]) -> bool:
+    are_words = all(show(row[index])[:1].isalpha() for index in channels)
+    return are_words and channel_of(show(row[0])) == TIME
 
 
 def _names_time(row: Row) -> bool:

@@ -35,6 +35,11 @@ ZERO_FORMULAS = Cause(
     "caution",
     "Every formula on a sheet has the stored result 0, as if it had never been calculated.",
 )
+SETTINGS_WITH_NUMBERS = Cause(
+    "settings-with-numbers",
+    "note",
+    "A line above a logger's data has a word in place of the time, and its numbers are left out.",
+)
 
 _MOST_MERGED = 10 * MAX_ROWS
 """The most cells that the merged ranges of a table may cover."""
@@ -63,6 +68,16 @@ def find_table(
     remarks += [row for row in grid.rows if row.comment and row.line > first.line]
     if logged and header.names:
         settings = [row.line for row in remarks if header.names.line < row.line <= header.end]
+        counted = [
+            r.line for r in remarks if r.line in settings and numeric_places(r) & shape.numeric
+        ]
+        if counted:
+            warn(
+                SETTINGS_WITH_NUMBERS(
+                    f"{grid.name}, line {counted[0]}: it has numbers but no time, so it is left "
+                    "out as a line of settings."
+                )
+            )
         if settings:
             notes += (f"Left out {len(settings)} line(s) of settings, from line {settings[0]}.",)
     table = Table(
@@ -245,7 +260,7 @@ def _lift_unit(table: Table, column: Column) -> Table:
         for row, part in zip(table.rows, parts, strict=True)
         if part
     )
-    lifted = replace(column, unit=f"{column.unit} {units.pop()}".strip())
+    lifted = replace(column, unit=" ".join(dict.fromkeys([column.unit, str(units.pop())])).strip())
     return replace(
         table, rows=rows, columns=(*table.columns[:at], lifted, *table.columns[at + 1 :])
     )

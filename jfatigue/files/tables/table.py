@@ -27,7 +27,8 @@ class Column:
     @property
     def heading(self) -> str:
         """The name with its unit."""
-        return f"{self.name} [{self.unit}]" if self.unit else self.name
+        is_repeated = f"({self.unit})" in self.name or f"[{self.unit}]" in self.name
+        return f"{self.name} [{self.unit}]" if self.unit and not is_repeated else self.name
 
     @property
     def key(self) -> str:

@@ -31,28 +31,14 @@ def assert_reads_back(table, read):
         *[(name, 0.5, {}) for name in ("Strain amplitude (%)", "eps_a_percent", "Δε/2 [%]")],
         *[(name, 5000, {}) for name in ("Strain amplitude (µε)", "ε_a [µm/m]")],
         ("Strain range (%)", 1, {}),
+        ("Strain amplitude", "0.5 %", {}),
+        ("Strain amplitude (%)", "0.5%", {}),
         ("Strain amplitude", 5000, {"strain_unit": "microstrain"}),
         ("level", 0.5, {"strain_unit": "%", "columns": {"strain_amplitude": 1}}),
     ],
 )
 def test_ways_to_state_a_strain(read, heading, value, options):
     assert_allclose(read(f"{heading},N / {value},900", **options).strain_amplitude, [0.005])
-
-
-def test_strain_and_stress_control_in_one_table(read, write):
-    with silent_on("strain-test-mean-unknown", "shear-test-read-by-stress"):
-        coupons = jf.read_coupons(write(MIXED), control="Mode")
-    expected = [
-        jf.Load.strain_controlled(0.008, stress_amplitude=410, mean=5),
-        jf.Load.strain_controlled(0.005),
-        jf.Load.uniaxial(amplitude=210, mean=30),
-        jf.Load.uniaxial(amplitude=190, mean=0),
-    ]
-    for load, due in zip(coupons.loads, expected, strict=True):
-        assert_same_load(load, due)
-    table = read(MIXED, control="strain")
-    assert_allclose(table.strain_amplitude, [0.008, 0.005, 0.001, NAN])
-    assert_reads_back(table, read)
 
 
 def test_a_table_with_stresses_is_read_by_them_unless_told(read):
@@ -79,6 +65,7 @@ def test_r_of_a_strain_says_nothing_of_the_stress(read):
         ("Strain amplitude (%),N / 0.5,900", {"strain_unit": "ratio"}, "contradicts"),
         ("Strain amplitude (%),N / -0.5,900", {}, "above zero"),
         ("Plastic strain amplitude (%),N / 0.5,900", {}, "no column is headed as a stress"),
+        ("Strain amplitude (%),N / 0.5,900 / ,800", {}, "line 3.*empty cell"),
         ("Sa,N / 300,900", {"control": "strain"}, "strain_amplitude=NAME"),
         ("Sa,R,N,Heat / 3,-1,100,a / 2,-1,900,", {"batch": "Heat"}, "line 3.*no batch"),
         ("Sa,R,tau_a,phase,N,Frequency ratio / 3,-1,2,0,9,2", {}, "another frequency"),

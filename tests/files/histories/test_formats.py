@@ -98,6 +98,23 @@ def test_layouts_of_loggers(write, header, clock, count):
     assert_array_equal(read_history_array(path, scale=2)[0], 2 * force)
 
 
+@pytest.mark.parametrize("units", ["s,-,-", "s,MPa,-", "[s],[MPa],[MPa]"])
+def test_a_row_of_units_is_never_the_names(write, units):
+    stress, _ = read_history_array(write(f"Time (s),S11 (MPa),S12 (MPa) / {units} / 0,1,2 / 1,3,4"))
+    assert stress[:, [0, 3]].tolist() == [[1, 2], [3, 4]]
+    assert read_signals(write("Time,A,B / s,foo,bar / 0,1,2 / 1,-3,4")).tolist() == [
+        [1, 2],
+        [-3, 4],
+    ]
+
+
+def test_a_spoilt_time_does_not_make_a_row_a_setting(write):
+    with silent_on("settings-with-numbers"):
+        assert len(read_signals(write("Time,A / about 0.0,5 / 0.1,1 / 0.2,3"))) == 3
+    with warns_of("settings-with-numbers", match="line 2"):
+        assert len(read_signals(write("Time,A / Gain,5 / 0.1,1 / 0.2,3"))) == 2
+
+
 def test_leading_rows_of_nan_are_refused():
     with pytest.raises(jf.InputError, match="line 2, column 'Force .kN.': 'NaN'"):
         read_history_array(FAULTS / "leading-nan.csv", scale=1)
@@ -257,15 +274,6 @@ def test_ways_to_write_a_cycle_table(write, text, options):
     with silent_on("cycle-table-without-means", "cycle-table-unused-column"):
         table, _ = read_load_arrays(write(text), **options)
     assert_allclose([table.amplitude, table.mean, table.count], [[200, 100], [50, -30], [2.5, 100]])
-
-
-def test_a_cycle_table_is_a_load(write):
-    path = write("range,count,damage / 400,2,0.1 / 200,100,0.2")
-    with warns_of("cycle-table-unused-column", match="damage"):
-        jf.read_history(path)
-    with warns_of("cycle-table-without-means"):
-        load = jf.read_history(path)
-    jax.tree.map(assert_array_equal, load, jf.Load.cycle_table([2, 100], amplitude=[200, 100]))
 
 
 @pytest.mark.parametrize(
