@@ -26,7 +26,7 @@ with_history_options = OptionGroup("history_options", "Reading the history", _OP
 _STRESS_OPTIONS: dict[str, tuple[Any, str, str]] = {
     **_OPTIONS,
     "components": (str, "A,B", "What each column is, such as xx,xy; or an FE array's order."),
-    "scale": (str, "FACTOR", "The stress that 1 stands for. Commas part one for each column."),
+    "scale": (str, "FACTOR", "The stress that 1 stands for, or A,B with one for each column."),
     "column": (list[str], "ROLE=NAME", "A cycle table's column for range, mean, count and so on."),
 }
 

@@ -106,8 +106,8 @@ def split_unit(label: str) -> tuple[str, str]:
 def other_unit(label: str) -> str | None:
     """The unit or the quantity that a label states, if that is not a stress.
 
-    One word in brackets is taken for a unit even if it is not known, unless the rest of the label
-    names a stress.
+    One word in brackets, or any text in square ones, is taken for a unit even if it is not known,
+    unless the rest of the label names a stress.
     """
     if stress_units(label):
         return None
@@ -118,7 +118,7 @@ def other_unit(label: str) -> str | None:
     if names_stress:
         return None
     for text in _BRACKETS.findall(label):
-        is_word = re.fullmatch(r"\S*[^\d\s]\S*", text) and text != "t"
+        is_word = text != "t" and (f"[{text}]" in label or re.fullmatch(r"\S*[^\d\s]\S*", text))
         is_sentence = len(said) > 6
         if is_word and not is_sentence and not channel_of(_BRACKETS.sub("", label)):
             return str(text)

@@ -175,16 +175,18 @@ def read_stated_flags(
 def flag_offers(table: Table, column: Column, cycles: Array | None) -> str:
     """A sentence that offers the values which can mark a run-out, each with the tests it marks.
 
-    A value is left out if it means a failure, by itself or by the heading, or if the lives show
-    that it would invert the flags.
+    A value is left out if it means a failure, by itself or by the heading, if every test has it,
+    or if the lives show that it would invert the flags.
     """
     texts = np.array([token(cell) for cell in table.cells(column)])
     direction = flag_direction(full_heading(column))
     failures = {"<", "<=", "≤"} | {True: _NO | {""}, False: _YES, None: set()}[direction]
+    if any(_SIGNS.get(text, word_verdict(text)) == RUNOUT for text in texts):
+        failures = failures | {""}
     offers = []
     for text in sorted(set(texts.tolist()) - failures)[:20]:
         marked = texts == text
-        if _IN_FLAG_COLUMN.get(text, word_verdict(text)) == FAILED:
+        if marked.all() or _IN_FLAG_COLUMN.get(text, word_verdict(text)) == FAILED:
             continue
         if cycles is not None and inverted_flag_warnings(cycles, marked):
             continue
@@ -192,14 +194,14 @@ def flag_offers(table: Table, column: Column, cycles: Array | None) -> str:
         lives = "" if cycles is None else f", which end {span_of_lives(cycles[marked])}"
         offers.append(f"{option('runout_flag', value)} marks {marked.sum()} test(s){lives}")
     if not offers:
-        return "None of its values looks like the mark of a run-out. Correct the column."
+        return "None of its values looks like the mark of a run-out."
     return f"Give the value that marks a run-out: {'; '.join(offers[:8])}."
 
 
 def _refuse_flag(table: Table, column: Column, index: int, cycles: Array | None) -> NoReturn:
     remedy = (
         f"does not say whether the test failed. {flag_offers(table, column, cycles)} If this "
-        f"column is about something else, give {column_option('runout', None)}."
+        f"column marks no run-outs, give {column_option('runout', None)}."
     )
     raise Question(table.about_cell(index, column, remedy), "--runout-flag VALUE")
 

@@ -19,6 +19,7 @@ ROLES = (
 _ALIASES = {"maximum": "max", "max_stress": "max", "minimum": "min", "phase_deg": "phase"}
 _ALIASES |= {role.lower(): role for role in ROLES}
 
+_OF_HISTORIES = {"history_scale", "history_shear_scale", "passes"}
 _STRAIN = {"strain", "epsilon", "eps", "dehnung"}
 _STRAIN_FILLER = _STRAIN | {"total", "t", "tot", "axial", "imposed", "controlled", "true"}
 _FREQUENCY = {"frequency", "frequencies", "freq", "f", "omega", "ω"}
@@ -53,8 +54,9 @@ class Roles:
         return columns[0] if columns else None
 
     def spare(self) -> list[Column]:
-        """The columns with no role."""
-        taken = {column for columns in self.claims.values() for column in columns}
+        """The columns with no role. Those about histories have none where no test ran one."""
+        idle = set() if self.claims.get("history") else _OF_HISTORIES - self.stated
+        taken = {c for role, columns in self.claims.items() if role not in idle for c in columns}
         return [column for column in self.table.columns if column not in taken]
 
     def subset(self, chosen: Iterable[bool]) -> "Roles":

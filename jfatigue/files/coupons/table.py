@@ -149,7 +149,7 @@ def _loads(table: CouponTable, factor: float) -> list["Load"]:
 
     @cache
     def strained(strain: float, amplitude: float | None, mean: float) -> Load:
-        return Load.strain_controlled(strain, stress_amplitude=amplitude, mean=mean)  # type: ignore[attr-defined]
+        return Load.strain_controlled(strain, stress_amplitude=amplitude, mean=mean)
 
     @cache
     def stressed(

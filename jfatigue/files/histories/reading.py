@@ -74,7 +74,7 @@ def as_load(source: NDArray[np.float64] | CycleTable) -> "Load":
     from jfatigue.mechanics.loads.load import Load
 
     if isinstance(source, CycleTable):
-        return Load.cycle_table(source.count, amplitude=source.amplitude, mean=source.mean)  # type: ignore[attr-defined]
+        return Load.cycle_table(source.count, amplitude=source.amplitude, mean=source.mean)
     return Load.history(source)
 
 

@@ -141,7 +141,7 @@ def _lacks_readings(row: Row, shape: Shape) -> bool:
     for index in _filled(shape.first) - shape.numeric:
         own, usual = (re.sub(r"\d+", "0", show(each[index])) for each in (row, shape.first))
         if own == usual and "0" in own and not is_number(row[index]):
-            return True
+            return not _has_roles([row], set(shape.numeric))
     return False
 
 

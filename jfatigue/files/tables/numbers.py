@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 
-from jfatigue.core.units import known_stress_unit
+from jfatigue.core.units import known_stress_unit, quantity_of
 from jfatigue.files.tables.cells import Cell
 
 MARKS = (".", ",")
@@ -61,9 +61,10 @@ def is_number(cell: Cell) -> bool:
 def with_unit(text: str) -> tuple[str, str] | None:
     """The number and the unit of a cell such as "300 MPa"."""
     match = re.fullmatch(r"(.{0,30}?\d) ?([^\W\d][\w/^]+)", text)
-    if match and is_number(match[1]) and (known_stress_unit(match[2]) or "cycles" in match[2]):
-        return match[1], match[2]
-    return None
+    if not match or not is_number(match[1]):
+        return None
+    is_load = known_stress_unit(match[2]) or quantity_of(match[2]) in ("force", "strain")
+    return (match[1], match[2]) if is_load or "cycles" in match[2] else None
 
 
 def is_missing(cell: Cell) -> bool:

@@ -148,6 +148,12 @@ def test_of_0_and_1_only_the_plausible_one_is_offered(read, heading, stopped):
     assert re.findall(r'runout_flag="(.*?)"', message) == [str(stopped)]
 
 
+def test_few_tests_get_no_wrong_offer_either(read):
+    assert "runout_flag=" not in refusal(read, "Sa,N,Event / 3,5100,1 / 2,6200,1", R=-1)
+    message = refusal(read, "Sa,,N / 3,,5100 / 2,>,9400000", R=-1)
+    assert re.findall(r'runout_flag="(.*?)"', message) == [">"]
+
+
 def test_lives_that_look_like_logarithms(read):
     message = refusal(read_coupon_table, FAULTS / "log-life.csv")
     assert "look like logarithms" in message and "--cycles-scale log10" in message

@@ -41,6 +41,22 @@ def test_ways_to_state_a_strain(read, heading, value, options):
     assert_allclose(read(f"{heading},N / {value},900", **options).strain_amplitude, [0.005])
 
 
+def test_strain_and_stress_control_in_one_table(read, write):
+    with silent_on("strain-test-mean-unknown", "shear-test-read-by-stress"):
+        coupons = jf.read_coupons(write(MIXED), control="Mode")
+    expected = [
+        jf.Load.strain_controlled(0.008, stress_amplitude=410, mean=5),
+        jf.Load.strain_controlled(0.005),
+        jf.Load.uniaxial(amplitude=210, mean=30),
+        jf.Load.uniaxial(amplitude=190, mean=0),
+    ]
+    for load, due in zip(coupons.loads, expected, strict=True):
+        assert_same_load(load, due)
+    table = read(MIXED, control="strain")
+    assert_allclose(table.strain_amplitude, [0.008, 0.005, 0.001, NAN])
+    assert_reads_back(table, read)
+
+
 def test_a_table_with_stresses_is_read_by_them_unless_told(read):
     table = read("Strain amplitude (%),Sa,N / 0.8,410,900", R=0)
     assert_array_equal([table.strain_amplitude, table.mean], [[NAN], [410]])

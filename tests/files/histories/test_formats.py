@@ -52,6 +52,11 @@ def test_any_unit_that_is_not_a_stress_needs_a_scale(write, header):
     assert read_history_array(path, scale=3)[0].tolist() == [3, -6]
 
 
+def test_a_unit_in_each_cell_needs_a_scale(write):
+    with pytest.raises(jf.InputError, match="'kN'.*--scale"):
+        read_history_array(write("t,CH1 / 0,5 kN / 1,6 kN"))
+
+
 def test_each_unit_needs_its_own_scale(write):
     path = write("F (kN),M (Nm) / 1,2 / 3,4")
     for scale in (2, [1, 2, 3]):
@@ -293,6 +298,15 @@ def test_ways_to_write_a_cycle_table(write, text, options):
 def test_cycle_tables_that_are_refused(write, text, message):
     with pytest.raises(jf.InputError, match=message):
         read_load_arrays(write(text))
+
+
+def test_a_cycle_table_is_a_load(write):
+    path = write("range,count,damage / 400,2,0.1 / 200,100,0.2")
+    with warns_of("cycle-table-unused-column", match="damage"):
+        jf.read_history(path)
+    with warns_of("cycle-table-without-means"):
+        load = jf.read_history(path)
+    jax.tree.map(assert_array_equal, load, jf.Load.cycle_table([2, 100], amplitude=[200, 100]))
 
 
 def test_a_cycle_table_is_never_a_signal_in_time(write):

@@ -7,7 +7,8 @@ from functools import partial
 from typing import Any
 from xml.etree.ElementTree import Element, iterparse
 
-from jfatigue.files.tables.cells import Grid, Merge, check_size, to_cell
+from jfatigue.core.errors import InputError
+from jfatigue.files.tables.cells import MAX_COLUMNS, MAX_ROWS, Grid, Merge, to_cell
 from jfatigue.files.tables.workbooks.formats import formatted
 from jfatigue.files.tables.workbooks.sheet import Entry, Formulas, Result, Sheet, build_grid
 
@@ -37,9 +38,14 @@ def xlsx_sheets(data: bytes) -> list[Sheet]:
 
 def _lines(sheet: Any, name: str) -> Iterator[tuple[int, dict[int, Entry]]]:
     sheet.reset_dimensions()
+    visited = 0
     for line, stored in enumerate(sheet.iter_rows(), 1):
-        if line > _LAST_ROW:
-            check_size(name, line, 0)
+        visited += len(stored)
+        if line > _LAST_ROW or visited > MAX_ROWS * MAX_COLUMNS:
+            raise InputError(
+                f"{name} has cells or formats far beyond {MAX_ROWS:,} rows and {MAX_COLUMNS} "
+                "columns, the limit for a table. Copy the table to a new workbook."
+            )
         yield line, {i: _entry(cell) for i, cell in enumerate(stored) if cell.value is not None}
 
 
