@@ -135,6 +135,11 @@ def parsing(path: Path) -> Iterator[None]:
             yield
     except InputError:
         raise
+    except MemoryError:
+        raise InputError(
+            f"{path} needs more memory than there is. Export only the stress, for the steps and "
+            "region that matter."
+        ) from None
     except Exception as error:
         reason = " ".join(str(error).split())[:200] or type(error).__name__
         reason = f"{reason} is missing or unknown" if isinstance(error, KeyError) else reason

@@ -372,7 +372,8 @@ def test_the_ansys_sample_has_its_librarys_stress():
     from ansys.mapdl.reader import read_binary
 
     path = shared("fe/kt1.rst")
-    mesh = read(path)
+    mesh = read_mesh(path)
+    assert mesh.unit == "MPa"
     with warnings.catch_warnings(action="ignore"):
         numbers, stress = read_binary(path).nodal_stress(0)
     corner = ~np.isnan(stress[:, 0])
@@ -382,23 +383,39 @@ def test_the_ansys_sample_has_its_librarys_stress():
     assert np.ptp(mesh.points, axis=0).tolist() == pytest.approx([120, 12, 12])
 
 
+@pytest.mark.slow
 def test_the_librarys_own_ansys_beam_has_its_size_and_modes():
-    from ansys.mapdl.reader import examples
+    from ansys.mapdl.reader import examples, read_binary
 
     with pytest.raises(jf.InputError, match="modes, whose scale is arbitrary"):
         read(examples.rstfile)
-    assert size_of(read(examples.rstfile, mode=1)) == pytest.approx((22, 5))  # 1 × 1 × 5
+    mesh = read(examples.rstfile, mode=1)
+    with warnings.catch_warnings(action="ignore"):
+        first = read_binary(examples.rstfile).nodal_stress(0)[1]
+    corner = ~np.isnan(first[:, 0])
+    np.testing.assert_array_equal(mesh.stress[0, corner], first[corner])
+    assert size_of(mesh) == pytest.approx((22, 5))  # 1 × 1 × 5
 
 
 def test_a_short_ansys_file_never_reaches_the_library(tmp_path, monkeypatch):
     data, path = shared("fe/kt1.rst").read_bytes(), tmp_path / "a.rst"
-    monkeypatch.setitem(sys.modules, "ansys.mapdl.reader.rst", None)
+    monkeypatch.setitem(sys.modules, "ansys.mapdl.reader", None)
     for length in (100, 5000, 1_800_000):
         path.write_bytes(data[:length])
         with pytest.raises(jf.InputError, match="cut short"):
             read(path)
     with pytest.raises(jf.InputError, match=r'pip install "jfatigue\[formats\]"'):
         read(shared("fe/kt1.rst"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("start", [306_200, 700_000])
+def test_an_ansys_file_that_crashes_the_library_is_refused(tmp_path, start):
+    data = shared("fe/kt1.rst").read_bytes()
+    noise = np.random.default_rng(0).bytes(2000)
+    (tmp_path / "a.rst").write_bytes(data[:start] + noise + data[start + 2000 :])
+    with pytest.raises(jf.InputError, match="damaged"):
+        read(tmp_path / "a.rst")
 
 
 def test_the_code_aster_sample_has_the_peak_that_medcoupling_reads():
