@@ -138,19 +138,30 @@ def as_ring(mesh: Mesh) -> Mesh | None:
 
     That slice is one cell thick, from −1° to 1° about the y axis.
     """
-    x, _, z = mesh.points.T
-    # A result file rounds coordinates to six figures.
-    slack = 2e-5 * np.abs(x) + 1e-9 * np.abs(x).max()
-    sides = [np.abs(z - side * np.tan(SLICE / 2) * x) <= slack for side in (-1, 1, 0)]
-    if not np.any(sides, axis=0).all() or (x < -slack).any() or not mesh.cells:
+    if slice_share(mesh) < 1:
         return None
-    if any(kind not in SOLIDS for kind, _ in mesh.cells):
-        return None
-    hidden = []
+    sides, hidden = _slice_planes(mesh), []
     for face, nodes in free_faces(mesh):
         cut = sides[0][nodes].all(axis=1) | sides[1][nodes].all(axis=1)
         hidden.append(nodes[cut][:, [0, 1, 2, face.corners - 1]])
     return replace(mesh, expansion=_ring(mesh, np.concatenate(hidden)))
+
+
+def slice_share(mesh: Mesh) -> float:
+    """The share of the cells that span that slice, or 0 if any node lies outside it."""
+    x, _, z = mesh.points.T
+    on_planes = _slice_planes(mesh).sum(axis=0) > 0
+    within = (on_planes | (np.abs(z) < np.tan(SLICE / 2) * x)) & (x >= -1e-9 * np.abs(x).max())
+    if not within.all() or not mesh.cells or any(kind not in SOLIDS for kind, _ in mesh.cells):
+        return 0.0
+    return float(np.concatenate([on_planes[nodes].all(axis=1) for _, nodes in mesh.cells]).mean())
+
+
+def _slice_planes(mesh: Mesh) -> Mask:
+    """(3, n) which nodes lie at −1°, at 1° and at 0°. A file rounds them to six figures."""
+    x, _, z = mesh.points.T
+    slack = 2e-5 * np.abs(x) + 1e-9 * np.abs(x).max()
+    return np.abs(z - np.outer([-1, 1, 0], np.tan(SLICE / 2) * x)) <= slack
 
 
 def _ring(mesh: Mesh, hidden: Ints) -> Expansion:

@@ -4,6 +4,7 @@ import json
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.special import ndtr
 
@@ -11,7 +12,7 @@ import jfatigue as jf
 from jfatigue.cli import main
 from tests.conftest import shared
 from tests.files.fe.patch import FAULTS
-from tests.files.fe.test_expansion import read, sheet
+from tests.files.fe.test_expansion import BENDING, abaqus_shell, read, sheet
 from tests.part.test_assess import CYCLES, LOAD, PLAIN, XX, plate_residual, score
 
 pytestmark = pytest.mark.usefixtures("hasty_batches")
@@ -92,3 +93,19 @@ def test_the_command_assesses_the_public_samples(tmp_path, monkeypatch, name, un
     ksi = mesh.stress[0, mesh.node_ids == spot["node"]][0] / {"MPa": 6.894757, "Pa": 6894757}[unit]
     exact = PLAIN.life_quantile(jf.Load.superposed(ksi, [0.1 * factor, factor]), 0.1)
     assert spot["life_10pct"] == pytest.approx(exact, rel=2e-3)
+
+
+@pytest.mark.slow
+def test_the_command_assesses_an_abaqus_shell(tmp_path, monkeypatch):
+    abaqus_shell(tmp_path, sheet("quad8", (2, 2), lambda u, v: (4 * u, 2 * v, 0)), "S8R", BENDING)
+    PLAIN.save(tmp_path / "p.nc")
+    command = "jfatigue part a.rpt --mesh a.inp --unit MPa --section-thickness 0.2 --increment 1"
+    command += " --posterior p.nc --max-load 5 --R 0.1 --cycles 2e5 --coupon-area 8 --out out"
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", command.split())
+    with pytest.raises(SystemExit) as stop:
+        main()
+    assert stop.value.code == 0
+    spot = pd.read_csv(tmp_path / "out/hot_spots.csv").iloc[0]
+    assert (spot.face, spot.z) == ("top", 0.1)
+    assert spot.peak_ksi == pytest.approx(5 * np.sqrt(50**2 - 50 * 140 + 140**2) / 6.894757, 1e-5)

@@ -156,6 +156,12 @@ def _main_cells(
 
 def _whole_ring(path: Path, mesh: Mesh, needed: bool) -> Mesh:
     ring = expansion.as_ring(mesh)
+    if ring is None and expansion.slice_share(mesh) > 0:
+        raise Unanswered(
+            f"{path} is a slice of 2° that mixes axisymmetric and plane elements, and so holds "
+            f"1/180 of the part. Give {_OPTION} as solid. For the whole part's reliability, name "
+            "the slice's sides with --cuts (cuts=), and give --copies 180 (copies=180)."
+        )
     if ring is None and needed:
         raise InputError(f"{path} has solids, so it is not axisymmetric. Leave out {_OPTION}.")
     if ring is not None and not needed:

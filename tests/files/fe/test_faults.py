@@ -134,6 +134,13 @@ def test_a_slice_stands_for_its_ring():
         assert read("shell-3d.frd").expansion is None
 
 
+def test_a_slice_with_plane_elements_in_it_is_not_taken_for_the_part():
+    with pytest.raises(jf.InputError, match="1/180 of the part"):
+        read(SAMPLES / "bladed.frd")
+    volume = size_of(read(SAMPLES / "bladed.frd", elements="solid"))[1]
+    assert 180 * volume == pytest.approx(240 * np.pi + 3 * 10 * 6, rel=1e-4)
+
+
 def test_exodus_steps():
     with warns_of("last-increment", match="3 steps"):
         assert (read("ramp.e").stress[0, :, 0] == 300).all()

@@ -498,3 +498,27 @@ def test_a_skin_in_a_ply_file(tmp_path):
     found = read(tmp_path / "a.ply", elements="surface")
     np.testing.assert_array_equal(found.stress[0], linear(found.points))
     np.testing.assert_array_equal(found.cells[0].nodes, faces)
+
+
+HEADER = "node,x,y,z,S11,S22,S33,S12,S13,S23\n"
+
+
+def test_what_a_table_left_out_is_said(tmp_path):
+    rows = "".join(f"1,0,0,0,{k},0,0,0,0,0,{k}\n" for k in (1, 2))
+    path = written(tmp_path / "a.csv", HEADER.replace("\n", ",frame\n") + rows)
+    with warns_of("fe-table", match="Kept 1 of 2 rows"):
+        assert read_mesh(path, unit="MPa", where={"frame": 2}).stress[0, 0, 0] == 2
+
+
+def test_a_tables_remedies_are_options_that_exist(tmp_path):
+    rows = "1;0;0;0;1,250;0;0;0;0;0\n2;0;0;1;n/a;0;0;0;0;0\n"
+    path = written(tmp_path / "a.csv", HEADER.replace(",", ";") + rows)
+    with pytest.raises(jf.InputError, match=r'--table decimal="," \(table={"decimal": ","}\)'):
+        read_mesh(path, unit="MPa")
+    with pytest.raises(jf.InputError, match=r"leave the row out with --table rows=\.\.\. "):
+        read_mesh(path, unit="MPa", table={"decimal": ","})
+    with silent_on("zero-stress"):
+        mesh = read_mesh(path, unit="MPa", table={"decimal": ",", "rows": "1-2"})
+    assert mesh.stress[0, :, 0].tolist() == [1.25]
+    with pytest.raises(jf.InputError, match="takes values for sheet"):
+        read_mesh(path, unit="MPa", table={"suits": 1})

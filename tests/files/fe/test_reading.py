@@ -15,7 +15,7 @@ from jfatigue.mesh.mesh import Mesh
 from jfatigue.mesh.solids import node_volumes
 from jfatigue.mesh.subsurface import stress_below, wall_thickness
 from jfatigue.mesh.surface import select_surface
-from tests.conftest import ROOT, shared, silent_on, warns_of
+from tests.conftest import ROOT, shared
 
 BEND = ROOT / "data/bend"
 pytestmark = pytest.mark.filterwarnings("error::jfatigue.FatigueWarning")
@@ -375,24 +375,3 @@ def test_a_bad_table_is_refused(tmp_path, last, message):
     text = HEADER + "1,0,0,0,1,2,3,4,5,6\n2,0,0,1,1,2,3,4,5,6\n" + last
     with pytest.raises(InputError, match=message):
         read_mesh(text_file(tmp_path / "a.csv", text), unit="MPa")
-
-
-def test_what_a_table_left_out_is_said(tmp_path):
-    rows = "".join(f"1,0,0,0,{k},0,0,0,0,0,{k}\n" for k in (1, 2))
-    path = text_file(tmp_path / "a.csv", HEADER.replace("\n", ",frame\n") + rows)
-    with warns_of("fe-table", match="Kept 1 of 2 rows"):
-        assert read_mesh(path, unit="MPa", where={"frame": 2}).stress[0, 0, 0] == 2
-
-
-def test_a_tables_remedies_are_options_that_exist(tmp_path):
-    rows = "1;0;0;0;1,250;0;0;0;0;0\n2;0;0;1;n/a;0;0;0;0;0\n"
-    path = text_file(tmp_path / "a.csv", HEADER.replace(",", ";") + rows)
-    with pytest.raises(InputError, match=r'--table decimal="," \(table={"decimal": ","}\)'):
-        read_mesh(path, unit="MPa")
-    with pytest.raises(InputError, match=r"leave the row out with --table rows=\.\.\. "):
-        read_mesh(path, unit="MPa", table={"decimal": ","})
-    with silent_on("zero-stress"):
-        mesh = read_mesh(path, unit="MPa", table={"decimal": ",", "rows": "1-2"})
-    assert mesh.stress[0, :, 0].tolist() == [1.25]
-    with pytest.raises(InputError, match="takes values for sheet"):
-        read_mesh(path, unit="MPa", table={"suits": 1})

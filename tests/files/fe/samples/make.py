@@ -201,6 +201,10 @@ def write_calculix(boxes):
     for output in ("2D", "3D"):
         step = f"*STEP\n*STATIC\n*DLOAD\n1,P4,10\n*EL FILE,OUTPUT={output}\nS\n*END STEP\n"
         solve(f"tube-{output.lower()}", tube + step)
+    # The same tube with plane blades outside it, 3 long and together 6 thick.
+    blades = "*NODE\n9,8,0,0\n10,8,10,0\n11,6.5,0,0\n12,8,5,0\n13,6.5,10,0\n"
+    blades += "*ELEMENT,TYPE=CPS8,ELSET=B\n2,6,9,10,8,11,12,13,7\n"
+    solve("bladed", f"{blades}{tube}*SOLID SECTION,ELSET=B,MATERIAL=M\n6\n{step}")
 
 
 if __name__ == "__main__":
