@@ -8,7 +8,7 @@ import numpy as np
 from jfatigue.core.arrays import Vector
 from jfatigue.core.notices import Cause, Notice, ranked
 from jfatigue.inference.diagnostics import ENOUGH_CRACKS, FEW_CRACKS, one_level
-from jfatigue.mechanics.checks import ABOVE_YIELD
+from jfatigue.mechanics.checks import ABOVE_ULTIMATE, ABOVE_YIELD, LOCAL_YIELD
 from jfatigue.prediction import validity
 from jfatigue.prediction.fitted import Fitted
 from jfatigue.prediction.predictive import LOG_LIFE_RANGE, Predictive, life_quantile
@@ -30,7 +30,7 @@ MARKS = {
         validity.NO_UNIAXIAL_TEST.code,
     },
     "leans_on_prior": {validity.PRIOR_SENSITIVE.code, validity.MEAN_STRESS.code, FEW_CRACKS.code},
-    "above_yield": {ABOVE_YIELD.code},
+    "above_yield": {ABOVE_YIELD.code, LOCAL_YIELD.code, ABOVE_ULTIMATE.code},
 }
 """Each mark, and the codes of the warnings that set it."""
 COLUMNS = (

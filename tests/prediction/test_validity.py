@@ -163,6 +163,15 @@ def test_the_table_of_allowables_has_the_closed_form():
     assert list(table.codes) == ["untested-amplitude" if x else "" for x in outside]
 
 
+@pytest.mark.parametrize("curve", [{}, {"K_prime": 1.5 * STEEL.sigma_u, "n_prime": 0.15}])
+def test_an_allowable_above_yield_is_marked_with_or_without_a_cyclic_curve(curve):
+    stress = STEEL.sigma_y * np.array([0.5, 1.2])
+    coupons = jf.Coupons.uniaxial(stress, -1, [1e5, 1e3])
+    table = made(STEEL.replace(**curve), {"s": normal(2, 0.01)}, coupons).allowables(cycles=1e5)
+    lives = table[(table.allowable == "life") & (table.basis == "B-basis")]
+    assert list(lives.above_yield) == [True, False]
+
+
 def test_an_allowable_that_does_not_exist_is_nan_and_says_so():
     table = made(fixed={"scatter": 7.0}).allowables(cycles=1e5)
     missing = table.cycles.isna()
