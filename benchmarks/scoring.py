@@ -4,25 +4,23 @@ import numpy as np
 import pandas as pd
 
 import jfatigue as jf
-from jfatigue.prediction.curves import share_below
+from jfatigue.prediction.curves import at_tests
 from jfatigue.prediction.posterior import fitted
-from jfatigue.prediction.predictive import life_quantile
 
 
 def predictions(posterior: jf.Posterior, tests: jf.Coupons, draws: int = 500) -> pd.DataFrame:
     """For each test: the predicted median over the measured life, its score, and its coverage.
 
-    A run-out has no ratio, and contradicts the 90 % interval only by outlasting it.
+    The median is that of the median specimen, over the draws. A run-out has no ratio, and
+    contradicts the 90 % interval only by outlasting it.
     """
     some = fitted(posterior).draws.thinned(draws)
-    medians = [
-        life_quantile(some.specimens(load, treatment or None), 0.5)
-        for load, treatment in zip(tests.loads, tests.treatment, strict=True)
-    ]
-    below = share_below(some, tests)
+    medians, log_failure = at_tests(some, tests, "median", "failure")
+    ratio = np.exp(np.median(medians, axis=0)) / tests.cycles
+    below = np.exp(log_failure).mean(axis=0)
     return pd.DataFrame(
         {
-            "ratio": np.where(tests.runout, np.nan, np.array(medians) / tests.cycles),
+            "ratio": np.where(tests.runout, np.nan, ratio),
             "covered": (below < 0.95) & ((below > 0.05) | tests.runout),
             "score": posterior.log_predictive(tests),
         }

@@ -200,7 +200,7 @@ def _closed_form(
     curve, more = cyclic_curve(coupons, material, given)
     priors = stepped.priors | closed_form_priors() | treatment_priors(treated) | curve
     model = TwoScale(parameters(material), "closed-form", notched)
-    return Setup(model, priors, (*stepped.derived, "j", "K_prime"), (*stepped.notes, *notes, *more))
+    return Setup(model, priors, (*stepped.derived, "j"), (*stepped.notes, *notes, *more))
 
 
 def _chosen(
@@ -228,6 +228,6 @@ def _passive(coupons: Coupons, treated: bool) -> tuple[str, ...]:
         passive += ["k", "j", "j_ratio"]
     if not coupons._summary.variable.any():
         passive.append("damage_sum")
-    if not coupons._summary.nonproportional.any():
+    if all(cycles.nonproportionality() < 1e-6 for cycles in sets):
         passive.append("phase_factor")
     return tuple(passive)

@@ -9,8 +9,8 @@ import numpy as np
 from jfatigue.core.notices import Cause, Notice
 from jfatigue.inference.coupons import Coupons
 from jfatigue.mechanics.loads.load import XX, Load, StrainCycle
-from jfatigue.mechanics.material import Material
-from jfatigue.mechanics.plasticity.cyclic_curve import PROOF_STRAIN, CyclicCurve, estimated_curve
+from jfatigue.mechanics.material import Material, check_curve
+from jfatigue.mechanics.plasticity.cyclic_curve import CyclicCurve, estimated_curve
 
 ESTIMATED_CURVE = Cause(
     "estimated-curve", "note", "The cyclic stress-strain curve was not given, and was estimated."
@@ -46,25 +46,23 @@ def written_at_notch(
 def cyclic_curve(
     coupons: Coupons, material: Material, given: Collection[str]
 ) -> tuple[dict[str, Any], list[Notice]]:
-    """The values that the default priors of the cyclic curve get, and a note of their source."""
-    sigma_y = float(material.sigma_y)
-    if "K_prime" in given and "n_prime" in given:
+    """K′ and n′ unless they are given, and a note of where they come from."""
+    if "K_prime" in given or "n_prime" in given:
+        check_curve(given)
         return {}, []
-    if (measured := _measured_curve(coupons, material)) is not None and "n_prime" not in given:
-        K_prime, n_prime = measured
-        note = ESTIMATED_CURVE(
-            "The cyclic stress-strain curve is fitted to the stresses of the strain-controlled "
-            f"tests: K_prime = {K_prime:.4g} and n_prime = {n_prime:.3g}."
+    if (curve := _measured_curve(coupons, material)) is not None:
+        source = "is fitted to the stresses of the strain-controlled tests"
+    else:
+        curve = estimated_curve(float(material.sigma_y), float(material.sigma_u))
+        source = (
+            f"is estimated from sigma_y ({material.sigma_y:.4g}) and sigma_u by Considère's rule, "
+            "without cyclic hardening or softening"
         )
-        ratio = K_prime * PROOF_STRAIN**n_prime / sigma_y
-        return {"n_prime": n_prime, "cyclic_ratio": ratio}, [note]
-    n_prime = estimated_curve(sigma_y, float(material.sigma_u))[1]
     note = ESTIMATED_CURVE(
-        f"The cyclic stress-strain curve is estimated from sigma_y ({sigma_y:.4g}) and sigma_u by "
-        "Considère's rule, with a proof stress that is uncertain by about 25 %. It matters where "
-        "the part yields or is peened. Give K_prime and n_prime if you have them."
+        f"The cyclic stress-strain curve {source}: K_prime = {curve[0]:.4g} and n_prime = "
+        f"{curve[1]:.3g}. It matters where the part yields or is peened. Give both if you have them."
     )
-    return {"n_prime": n_prime}, [note]
+    return {"K_prime": curve[0], "n_prime": curve[1]}, [note]
 
 
 def _measured_curve(coupons: Coupons, material: Material) -> tuple[float, float] | None:

@@ -21,7 +21,6 @@ from jfatigue.inference.coupons import Coupons
 from jfatigue.mechanics.criterion import Criterion
 from jfatigue.mechanics.laws import Laws
 from jfatigue.mechanics.material import unchecked
-from jfatigue.mechanics.plasticity.cyclic_curve import PROOF_STRAIN
 from jfatigue.models.baselines import walker_stress
 from jfatigue.models.model import LifeModel, Parameters
 from jfatigue.models.treatments import CORE_GAINS, factor_names
@@ -34,7 +33,6 @@ STAND_INS = {
     "beta0": "middle_life",
     "beta1": "slope",
     "j": "j_ratio",
-    "K_prime": "cyclic_ratio",
 }
 """Each derived parameter, and the one whose prior stands in for its own."""
 
@@ -82,17 +80,15 @@ def closed_form_priors() -> dict[str, Any]:
     """The priors that the closed-form laws add or change.
 
     Shear over axial strength is then 0.58 to 0.95 with 95 % probability, which spans ductile steels
-    to cast iron. j is a share of k, so that compression always helps. The cyclic proof stress is
-    within about 25 % of σ_y, for cyclic softening and hardening. benchmarks/spectra.py learns the
-    damage sum's prior, and benchmarks/multiaxial.py checks the phase factor's.
+    to cast iron. j is a share of k, so that compression always helps. benchmarks/spectra.py learns
+    the damage sum's prior, and benchmarks/multiaxial.py checks the phase factor's.
     """
     return {
         "k": _between(0.0, 0.22, 0.9, 1.0),
         "j_ratio": _between(0.0, 0.35, 1.0, 1.2),
         "kappa": dist.LogNormal(np.log(0.2), 1.1),
-        "cyclic_ratio": dist.LogNormal(0.0, 0.12),
         "damage_sum": dist.LogNormal(0.0, 1.0),
-        "phase_factor": dist.LogNormal(0.0, 0.5),
+        "phase_factor": dist.LogNormal(0.0, 0.7),
     }
 
 
@@ -167,9 +163,6 @@ class ReferenceLoads(eqx.Module):
     def _two_scale(self, values: dict[str, Values]) -> None:
         if "j" in self.derived:
             values["j"] = values["j_ratio"] * values["k"]
-        if "K_prime" in self.derived:
-            proof = values["cyclic_ratio"] * values["sigma_y"]
-            values["K_prime"] = proof / PROOF_STRAIN ** values["n_prime"]
         limit = self.limits(values)
         if "sigma_f" in self.derived:
             values["sigma_f"] = values["limit_ratio"] * limit[0]

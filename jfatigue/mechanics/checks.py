@@ -173,7 +173,3 @@ def _strongest_residual(material: Material, load: Load, peening: Peening) -> Val
     if peening.table is not None:
         locked = peening.table[1][np.abs(peening.table[1]).argmax()]
     return np.sign(locked) * np.asarray(peak)
-
-
-def peening_cautions(material: Material, load: Load, peening: Peening | None) -> list[Notice]:
-    return [x for x in load_warnings(material, load, peening) if x.code == PEENING_CAPPED.code]

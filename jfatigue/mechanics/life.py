@@ -163,7 +163,7 @@ class _Shape:
 def _ranks(tree: Load | Peening | None) -> Any:
     """The number of axes that each leaf has in a single case."""
     ranks = jax.tree.map(np.ndim, tree)
-    own = {"scale": 0, "middle": 1, "half_range": 1, "strain": 0, "depth": 0}
+    own = {"scale": 0, "limit_share": 0, "middle": 1, "half_range": 1, "strain": 0, "depth": 0}
     for name, rank in own.items():
         if getattr(ranks, name, None) not in (None, rank):
             ranks = eqx.tree_at(attrgetter(name), ranks, rank)

@@ -1,7 +1,7 @@
 """The material's parameters and their physical ranges."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import equinox as eqx
@@ -173,10 +173,10 @@ def check_laws(laws: str) -> None:
     require(laws in LAWS, f'laws must be "stepped" or "closed-form", not {laws!r}.')
 
 
-def check_curve(values: Mapping[str, Values]) -> None:
+def check_curve(names: Collection[str]) -> None:
     """Refuse half of a cyclic curve."""
     require(
-        ("K_prime" in values) == ("n_prime" in values),
+        ("K_prime" in names) == ("n_prime" in names),
         "A cyclic stress-strain curve needs both K_prime and n_prime.",
     )
 

@@ -1,7 +1,8 @@
 """From draws of the parameters: S-N bands, fatigue limits and the predictive check."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import jax
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.special import gamma, ndtri
@@ -87,21 +88,19 @@ def limit_factors(draws: Draws, load: Load, rng: np.random.Generator) -> np.ndar
 def at_tests(draws: Draws, coupons: Coupons, *kinds: str) -> np.ndarray:
     """`Specimens.ask` at each test's own load and life, with shape (kind, draw, test)."""
     check_treatments(coupons.treatment, {*draws.samples, *draws.model.fixed})
-    together: dict[tuple[str, str], list[int]] = {}
-    for i, (load, digest) in enumerate(
-        zip(coupons.loads, fingerprints(coupons.loads), strict=True)
-    ):
-        stackable = (
-            isinstance(load, Cycle) and load.section is None and not load.plastic_strain.any()
-        )
-        together.setdefault((coupons.treatment[i], "" if stackable else digest), []).append(i)
+    together: dict[tuple[str, Any], list[int]] = {}
+    digests = fingerprints(coupons.loads)
+    for i, load in enumerate(coupons.loads):
+        stacks = isinstance(load, Cycle) and load.section is None and not load.plastic_strain.any()
+        kind = jax.tree.structure(load) if stacks else digests[i]
+        together.setdefault((coupons.treatment[i], kind), []).append(i)
     answers = np.empty((len(kinds), draws.size, len(coupons)))
-    for (treatment, digest), members in together.items():
-        for tests in np.array_split(members, 1 if digest else -(-len(members) // 256)):
+    for (treatment, kind), members in together.items():
+        for tests in np.array_split(members, -(-len(members) // 256)):
             load = coupons.loads[tests[0]]
-            if not digest:
-                low, high = np.stack([coupons.loads[i]._points() for i in tests], axis=1)
-                load = Cycle((high + low) / 2, (high - low) / 2)
+            if not isinstance(kind, str):
+                stacked = jax.tree.map(lambda *x: np.stack(x), *(coupons.loads[i] for i in tests))
+                load = stacked.with_plastic_strain(np.zeros(6))
             specimens = draws.specimens(load, treatment or None)
             answers[:, :, tests] = [specimens.ask(x, np.log(coupons.cycles[tests])) for x in kinds]
     return answers

@@ -6,7 +6,8 @@ summed over the cycles of a pass by Miner's rule. A cycle with overstress e adds
     1 / N_threshold = Σ n Δp / (p_D ((σ_u − σ_f)/e)^m)
     1 / N_damage    = Σ n Δp ((Y_max/S)^s + (Y_min/S)^s) / (2 D_c)
 
-Y is taken at the cycle's two peaks, with the inclusion's deviator uniaxial and of size σ_f.
+Y is taken at the two peaks of the equivalent uniaxial cycle, where the inclusion's deviator has the
+size σ_f. So a multiaxial stress acts through the criterion alone.
 """
 
 from typing import NamedTuple
@@ -61,7 +62,7 @@ class ClosedForm(NamedTuple):
         laws, mean = Laws.at(material, 0.0), trace(cycles.mean)
         each = laws.criterion.equivalent(cycles.amplitude, mean, von_mises(cycles.mean))
         each = jnp.where(cycles.amplitude > NO_CYCLE, each, 0.0)
-        traces = (mean + cycles.half_trace, mean - cycles.half_trace)
+        traces = (mean + cycles.stress, mean - cycles.stress)
         terms = Terms(cycles.amplitude, each.max() - each, *traces, jnp.asarray(cycles.count))
         if len(each) == 1:
             terms = Terms(*(column[0] for column in terms))

@@ -96,8 +96,18 @@ class CycleSet(NamedTuple):
         return x * x * (3 - 2 * x)
 
     def nonproportionality(self) -> Scalar:
-        """2 B² / (A² + B²) of the damaging cycles: 0 in phase, and 1 for a circle."""
-        return self._damage_weighted(2 - 2 * (self.major / (self.amplitude + 1e-12)) ** 2)
+        """0 if the principal axes of stress stand still, and rising to 1 as they turn.
+
+        They turn in an out-of-phase cycle, by 2AB/(A² + B²), and where the mean stress lies across
+        the cycle, by that part of the mean over the amplitude.
+        """
+        share = (self.major / (self.amplitude + 1e-12)) ** 2
+        mean, swing = Deviator.of(self.outer[0]), Deviator.of(self.outer[1])
+        size = swing @ swing + 1e-12
+        across = mean - swing * ((mean @ swing) / size)
+        squared = self._damage_weighted(4 * share * (1 - share)) + (across @ across) / size
+        # Close to the square root, but with a gradient at zero.
+        return array_module(self).clip(squared / (abs(squared) + 0.01) ** 0.5, 0.0, 1.0)
 
     def _damage_weighted(self, values: Values) -> Scalar:
         """A mean over the cycles, weighted by Miner's rule with the common S-N slope of 5."""

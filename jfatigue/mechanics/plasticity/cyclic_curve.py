@@ -9,8 +9,8 @@ import jax.numpy as jnp
 from jfatigue.core.arrays import Scalar, Values
 
 PROOF_STRAIN = 0.002
-LEAST_EXPONENT = 0.04
-"""No structural metal hardens less than this under cyclic load."""
+LEAST_EXPONENT = 0.11
+"""The least n′ of the Uniform Material Law (Bäumel and Seeger 1990). Cycling rounds a flat curve."""
 NEWTON_STEPS = 5
 """Enough for float32 at any stress, down to n′ = 0.02."""
 MOST_PLASTIC = 200.0
@@ -93,7 +93,7 @@ def estimated_curve(sigma_y: float, sigma_u: float) -> tuple[float, float]:
     """K′ and n′ of the power law that has the proof stress σ_y and the tensile strength σ_u.
 
     By Considère's rule a power law necks at a strain of n, so σ_u = K (n/e)^n; and σ_y = K 0.002^n
-    (Dieter, Mechanical Metallurgy, chapter 8).
+    (Dieter, Mechanical Metallurgy). An exponent below `LEAST_EXPONENT` is raised to it.
     """
     from scipy.optimize import brentq
 

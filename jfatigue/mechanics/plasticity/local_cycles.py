@@ -21,12 +21,14 @@ class LocalCycles(NamedTuple):
     Attributes:
         amplitude: What drives the inclusion. By the localisation law that is the local stress plus
             3G(1−b) times the plastic strain, in the norm of the criterion.
+        stress: The amplitude of the local stress alone, in that norm.
         mean: The local mean stress, with the residual stress.
         half_trace: The amplitude of the local stress's trace.
         direction: The major half-axis of the largest loop.
     """
 
     amplitude: Vector
+    stress: Vector
     mean: Tensors
     half_trace: Vector
     count: Vector
@@ -51,16 +53,24 @@ def curve_of(material: Material) -> CyclicCurve | None:
 def local_cycles(material: Material, load: Load, residual: Tensor) -> LocalCycles:
     """The cycles at one material point, where the residual stress in service is `residual`."""
     cycles, laws = _given_cycles(material, load), Laws.at(material, 0.0)
-    stress, strain = _response(material, load, cycles.major)
+    amplitude = laws.criterion.amplitude(cycles.amplitude, cycles.trace)
+    # A metal that is stronger in shear than von Mises allows is taken to yield later in shear too.
+    # One equivalent stress then orders both its lives and its plastic strains.
+    yielding = cycles.major * jnp.minimum(amplitude / (cycles.amplitude + 1e-12), 1.0)
+    stress, strain = _response(material, load, yielding)
     if isinstance(load, StrainCycle):
         strain = jnp.maximum(material.E * load.strain / cycles.major, 1.0)
     drive = stress + (strain - stress) * laws.accommodation / material.E
-    amplitude = laws.criterion.amplitude(cycles.amplitude, cycles.trace) * drive
     mean = cycles.middle
     if curve_of(material) is not None and load.limit_share is not None:
         mean = mean + _relief(material, load, cycles)
     return LocalCycles(
-        amplitude, mean + residual, cycles.trace * stress, cycles.count, cycles.outer[1]
+        amplitude * drive,
+        amplitude * stress,
+        mean + residual,
+        cycles.trace * stress,
+        cycles.count,
+        cycles.outer[1],
     )
 
 
