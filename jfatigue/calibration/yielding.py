@@ -60,7 +60,7 @@ def cyclic_curve(
         )
     note = ESTIMATED_CURVE(
         f"The cyclic stress-strain curve {source}: K_prime = {curve[0]:.4g} and n_prime = "
-        f"{curve[1]:.3g}. It matters where the part yields or is peened. Give both if you have them."
+        f"{curve[1]:.3g}. It matters where the part yields or is peened. Give both if known."
     )
     return {"K_prime": curve[0], "n_prime": curve[1]}, [note]
 

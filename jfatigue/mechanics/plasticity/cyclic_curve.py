@@ -10,7 +10,7 @@ from jfatigue.core.arrays import Scalar, Values
 
 PROOF_STRAIN = 0.002
 LEAST_EXPONENT = 0.11
-"""The least n′ of the Uniform Material Law (Bäumel and Seeger 1990). Cycling rounds a flat curve."""
+"""The least n′ of the Uniform Material Law for cyclic curves (Bäumel and Seeger 1990)."""
 NEWTON_STEPS = 5
 """Enough for float32 at any stress, down to n′ = 0.02."""
 MOST_PLASTIC = 200.0
