@@ -90,7 +90,7 @@ class RandomLimitPopulation(eqx.Module):
         sign = jnp.where(self.edge > near / 2, -1.0, 1.0)
         scores = (sign * self.edge, sign * (self.edge - near), self.edge - far, -self.edge)
         a, b, weak, never = jax.lax.map(log_ndtr, jnp.stack(jnp.broadcast_arrays(*scores)))
-        strong = jnp.maximum(a, b) + jnp.log(1 - jnp.exp(-jnp.abs(a - b)) + 1e-15)
+        strong = jnp.maximum(a, b) + jnp.log(jnp.maximum(-jnp.expm1(-jnp.abs(a - b)), 1e-15))
         terms = [within, strong + first, weak + last] + [never] * survival
         top = jax.lax.stop_gradient(reduce(jnp.maximum, terms))
         return jnp.minimum(top + jnp.log(sum(jnp.exp(term - top) for term in terms)), 0.0)
