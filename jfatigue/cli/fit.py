@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from jfatigue.cli.common import RESULTS, Out, finish, given
+from jfatigue.cli.options import grouped
 from jfatigue.cli.table_options import with_table_options
+from jfatigue.core.errors import InputError
 
 if TYPE_CHECKING:
     from jfatigue.files.tables.options import TableOptions
@@ -37,6 +39,25 @@ def fit(
         list[str] | None,
         _option("--untreated", "NAME", "A treatment that is not peening. Repeatable."),
     ] = None,
+    finishes: Annotated[
+        list[str] | None,
+        _option("--finish", "NAME", "A treatment that leaves no residual stress. Repeatable."),
+    ] = None,
+    notched: Annotated[
+        bool | None,
+        typer.Option("--notched/--smooth", help="Whether stresses are elastic ones at a notch."),
+    ] = None,
+    fix: Annotated[
+        list[str] | None,
+        _option("--fix", "NAME=VALUE", "Fix a parameter, such as damage_sum=1. Repeatable."),
+    ] = None,
+    laws: Annotated[
+        str | None, _option("--laws", "KIND", "closed-form (the default), or stepped.")
+    ] = None,
+    miner: Annotated[
+        str | None,
+        _option("--miner", "RULE", "For an S-N model: original, elementary or haibach."),
+    ] = None,
     reliability: Annotated[
         float, _option("--reliability", "P", "The share of specimens that survive an allowable.")
     ] = 0.9,
@@ -65,6 +86,8 @@ def fit(
         "errors": errors,
     }
     options |= {"untreated": untreated or None, "draws": draws, "seed": seed}
+    options |= {"finishes": finishes or None, "notched": notched, "laws": laws, "miner": miner}
+    options["priors"] = _fixed(fix or []) or None
     plan = plan_fit(
         file,
         table_options,
@@ -75,3 +98,14 @@ def fit(
         folds=folds,
     )
     finish(plan, out)
+
+
+def _fixed(texts: list[str]) -> dict[str, float]:
+    """The value that `--fix NAME=VALUE` gives to each parameter."""
+    values = {}
+    for name, numbers in grouped("fix", "NAME=VALUE", texts).items():
+        try:
+            (values[name],) = map(float, numbers)
+        except ValueError:
+            raise InputError(f"--fix takes one number for {name}, not {numbers}.") from None
+    return values

@@ -19,7 +19,9 @@ from jfatigue.files.study import inputs, priors
 from jfatigue.files.study.reading import StudyFile
 from jfatigue.inference.coupons import Coupons
 from jfatigue.mechanics.checks import check_load
-from jfatigue.mechanics.loads.load import Cycle, Load
+from jfatigue.mechanics.loads.load import Load
+from jfatigue.mechanics.loads.summary import summarise
+from jfatigue.mechanics.material import OPTIONAL
 from jfatigue.mechanics.surface.peening import Peening
 from jfatigue.models.catalogue import as_model
 from jfatigue.models.treatments import Treatment, strain_name
@@ -32,6 +34,7 @@ from jfatigue.study.stages import (
     calibration,
     comparison,
     curves,
+    history,
     part,
     planning,
     sensitivity,
@@ -46,6 +49,8 @@ UNIT_ASSUMED = Cause(
 MATERIAL_UNUSED = Cause(
     "material-unused", "note", "A study gives values under [material] that a stage does not use."
 )
+YIELD_DRAWS = 1000
+"""The check on yield only sets a figure beside the design, so it needs fewer draws."""
 
 
 @dataclass
@@ -56,8 +61,9 @@ class _Draft:
     plan: Plan
     loads: dict[str, Load] = field(default_factory=dict)
     coupons: Coupons | None = None
+    histories: dict[str, Load] = field(default_factory=dict)
     treatments: set[str] = field(default_factory=set)
-    fitter: Callable[[Coupons], Posterior] | None = None
+    fitter: partial[Posterior] | None = None
     has_material: bool = True
 
     def tests(self) -> Coupons:
@@ -95,6 +101,8 @@ def plan_study(file: StudyFile, command: str = "run") -> Plan:
             if getattr(study, name) is not None:
                 with file.at(name):
                     add(draft, getattr(study, name))
+    if draft.histories:
+        plan.stages["histories"] = partial(history.checks, loads=draft.histories)
     plan.notices += notices
     return plan
 
@@ -117,6 +125,7 @@ def _stored_posterior(draft: _Draft, name: str) -> None:
         warn(
             UNIT_ASSUMED(f"{name} states no stress unit. It is taken to be in {unit}: check that.")
         )
+    require(study.laws is None, f"{name} keeps the laws that it was fitted with. Leave out laws.")
     if study.material:
         text = f"Predictions and designs use the material that is stored in {name}, not [material]."
         warn(MATERIAL_UNUSED(text))
@@ -134,7 +143,7 @@ def _sensitivity(draft: _Draft, spec: keys.Sensitivity) -> None:
     lives = spec.samples * (len(spec.inputs) + 2)
     require(lives <= MAX_SAMPLES, f"samples × (inputs + 2) may be at most {MAX_SAMPLES:,}.")
     varied = {name: priors.make_prior(name, prior) for name, prior in spec.inputs.items()}
-    material = priors.make_material(study.material, spec.inputs)
+    material = priors.make_material(study, spec.inputs)
     distributions(as_model(material), varied, spec.samples)
     draft.plan.stages["sensitivity"] = partial(
         sensitivity.indices, spec=spec, material=material, load=load, inputs=varied, seed=study.seed
@@ -152,7 +161,12 @@ def _calibration(draft: _Draft, spec: keys.Calibration) -> None:
     draft.has_material = spec.model == "two-scale"
     if spec.default_priors:
         options = _fit_options(study, spec)
-        unused = [name for name in study.material if name not in options]
+        if draft.has_material:
+            # These add a law, so a value under [material] is a measurement, and no placeholder.
+            chosen = {k: x for k, x in study.material.items() if k in OPTIONAL} | chosen
+        unused = [
+            k for k, x in study.material.items() if k not in options and chosen.get(k) is not x
+        ]
         if unused:
             text = (
                 f"With default priors, calibration does not use {', '.join(unused)} from "
@@ -162,13 +176,16 @@ def _calibration(draft: _Draft, spec: keys.Calibration) -> None:
         draft.fitter = partial(fit, priors=chosen, **options)
     else:
         require(draft.has_material, f"the {spec.model} model needs default_priors = true.")
+        require(not spec.of_fit(), f"{', '.join(spec.of_fit())} needs default_priors = true.")
         unknown = sorted(draft.treatments - {*spec.strains, *spec.untreated})
         require(
             not unknown, f"give each of {unknown} a prior under strains, or list it as untreated."
         )
         chosen |= {strain_name(name): 0.0 for name in spec.untreated}
-        material = priors.make_material(study.material, spec.priors)
+        material = priors.make_material(study, spec.priors)
         check_parameters(as_model(material), chosen, coupons)
+        if material.K_prime is not None and _notched(study):
+            draft.coupons = coupons = coupons.with_loads([x.at_notch() for x in coupons.loads])
         options = spec.sampling() | {"seed": study.seed}
         draft.fitter = partial(calibrate, material=material, priors=chosen, **options)
     draft.plan.posterior = partial(draft.fitter, coupons)
@@ -180,7 +197,14 @@ def _fit_options(study: keys.Study, spec: keys.Calibration) -> dict[str, Any]:
     taken = inspect.signature(fit).parameters
     options: dict[str, Any] = {k: value for k, value in study.material.items() if k in taken}
     options |= {"model": spec.model, "untreated": spec.untreated, "seed": study.seed}
-    return options | spec.sampling()
+    if _notched(study):
+        options["notched"] = True
+    return options | spec.sampling() | spec.of_fit() | study.only("laws")
+
+
+def _notched(study: keys.Study) -> bool:
+    """Whether the tests' stresses have been made elastic ones at a notch."""
+    return study.coupons is not None and study.coupons.notch_factor > 1
 
 
 def _allowables(draft: _Draft, spec: keys.Allowables) -> None:
@@ -208,7 +232,7 @@ def _least_squares(draft: _Draft, spec: keys.LeastSquares) -> None:
     for name, (low, high) in spec.bounds.items():
         require(name in spec.start, keys.nearest(name, spec.start, "start value of"))
         require(low <= spec.start[name] <= high, f"the start of {name} is outside its bounds.")
-    material = priors.make_material(draft.file.study.material, spec.start)
+    material = priors.make_material(draft.file.study, spec.start)
     draft.plan.stages["least_squares"] = partial(
         calibration.best_values, spec=spec, coupons=coupons, material=material
     )
@@ -234,9 +258,22 @@ def _design(draft: _Draft, spec: keys.Design) -> None:
     if spec.variability is not None:
         require(deepest is not None or not spec.variability.depth, "scatter in depth needs depth.")
         variability = Variability(**spec.variability.given())
+    refit = _with_yield(draft) if spec.check_yield else None
     draft.plan.stages["design"] = partial(
-        service.design, spec=spec, cases=cases, variability=variability
+        service.design, spec=spec, cases=cases, variability=variability, with_yield=refit
     )
+
+
+def _with_yield(draft: _Draft) -> Callable[[], Posterior]:
+    """The study's calibration again, with an estimated cyclic curve and the tests at a notch."""
+    material = None if draft.fitter is None else draft.fitter.keywords.get("material")
+    if draft.fitter is None or material is None or material.K_prime is not None:
+        raise InputError(
+            "check_yield is for an elastic material that [calibration] fits with your own priors. "
+            "With default priors or a cyclic curve, the design counts yield already."
+        )
+    coupons = draft.tests().with_loads([load.at_notch() for load in draft.tests().loads])
+    return partial(draft.fitter, coupons, material=material.with_cyclic_curve(), draws=YIELD_DRAWS)
 
 
 def _part(draft: _Draft, spec: keys.Part) -> None:
@@ -277,14 +314,18 @@ def _cases(
     cases = []
     for name, target in zip(spec.loads, targets, strict=True):
         load = inputs.named_load(draft.loads, name)
-        plain = peening is None and isinstance(load, Cycle) and load.section is None
-        require(draft.has_material or plain, "only the two-scale model takes this load or peening.")
+        plain = peening is None and load.section is None
+        require(
+            draft.has_material or plain, "only the two-scale model takes a section or a peening."
+        )
         require(
             peening is None or (peening.depth is None) == (load.section is None),
             f"a peened depth and a section go together. Give both, or neither, for {name!r}.",
         )
         check_load(load, peening)
         cases.append(Case(name, load, target))
+        if summarise(load).variable:
+            draft.histories[name] = load
     return cases
 
 

@@ -115,6 +115,43 @@ def test_a_study_gives_the_same_allowables_plans_tests_and_ranks_the_models(fitt
     assert evidence["basquin"] == by_command["calibration"]["log_evidence"]
 
 
+def test_a_report_on_a_history_sets_miners_lives_beside_the_models(fitted, tmp_path):
+    (tmp_path / "study.toml").write_text(f"""
+        version = 1
+        units.stress = "MPa"
+        posterior = {json.dumps(str(fitted[0] / "posterior.nc"))}
+        prediction.loads = ["high", "flight"]
+        [loads]
+        high = {{ kind = "uniaxial", amplitude = 400, R = -1 }}
+        low = {{ kind = "uniaxial", amplitude = 240, R = -1 }}
+        flight.kind = "blocks"
+        flight.blocks = [{{ load = "high", count = 2 }}, {{ load = "low", count = 500 }}]
+    """)
+    (found,) = jf.run_study(tmp_path / "study.toml", tmp_path / "out")["histories"]
+    draws = jf.load_posterior(fitted[0] / "posterior.nc").samples
+    k, knee = found["slope"], found["knee"]
+    assert (k, knee) == pytest.approx((-np.median(draws["beta1"]), 300), rel=0.05)
+    high, low = 2e-6 * (400 / knee) ** k, 500e-6 * (240 / knee) ** np.array([k, 2 * k - 1])
+    lives = {
+        "original": 1 / high,
+        "elementary": 1 / (high + low[0]),
+        "haibach": 1 / (high + low[1]),
+    }
+    assert found["lives"] == pytest.approx(lives | {"model": found["lives"]["model"]}, rel=1e-4)
+    assert found["lives"]["model"] == pytest.approx(lives["elementary"], rel=0.1)
+    by_amplitude = np.sum(found["rainflow"]["counts"], axis=1)
+    edges = np.array(found["rainflow"]["amplitude_edges"])
+    assert (by_amplitude[edges.searchsorted(240) - 1], by_amplitude[-1]) == (500, 2)
+    assert (found["load"], found["cycles"][0]["count"]) == ("flight", 500)
+    figures = {path.stem for path in (tmp_path / "out" / "figures").iterdir()}
+    assert {"histories-rainflow", "histories-damage"} <= figures
+
+
+def test_fix_holds_a_parameter(tmp_path):
+    _, results = fit(tmp_path, campaign(), "--model", "basquin", "--fix", "scatter=0.25")
+    assert results["calibration"]["fixed"]["scatter"] == 0.25
+
+
 def test_a_table_among_the_results_is_not_replaced(tmp_path):
     table = tmp_path / "allowables.csv"
     table.write_text(text := "max stress (MPa),R,cycles\n400,-1,90000\n300,-1,800000\n")
@@ -148,6 +185,7 @@ def test_one_level_gives_a_life_there_and_no_stress(tmp_path):
         ((), "needs --E and --sigma-u"),
         (("--model", "basquin", "--reliability", "90"), "--reliability must be between 0 and 1"),
         (("--model", "basquin", "--folds", "1"), "--folds must be"),
+        (("--model", "basquin", "--fix", "scatter=low"), "--fix takes one number for scatter"),
         (("--model", "basqin"), "model must be one of"),
     ],
 )

@@ -3,7 +3,7 @@
 import pytest
 
 import jfatigue as jf
-from jfatigue.inference.default_priors import default_priors
+from jfatigue.inference.default_priors import closed_form_priors, default_priors, treatment_priors
 from jfatigue.mechanics.material import RANGES
 from jfatigue.report.chapters.parameters import meaning
 from jfatigue.report.document import Chapter, Report, Units
@@ -31,5 +31,7 @@ def test_each_cause_is_shown_once_with_its_first_stage_and_the_gravest_first():
 def test_every_parameter_of_a_fit_has_a_meaning(model):
     own = RANGES if model == "two-scale" else ["beta0", "beta1", "limit"]
     names = [*own, *default_priors(model), "strain[a b]"]
+    if model == "two-scale":
+        names += [*closed_form_priors(), *treatment_priors(["a b"])]
     assert [name for name in names if not meaning(name, model == "two-scale").endswith(".")] == []
     assert meaning("E", True) == "Young's modulus." and meaning("E", False) == ""

@@ -159,6 +159,12 @@ def test_infinite_lives_are_shown_in_scatter_plots_densities_and_profiles():
     ]
 
 
+def test_the_residual_stress_is_shown_as_made_and_in_service(ax):
+    profile = {"depth": np.arange(3.0), "residual": np.r_[-600.0, 0, 50], "life": np.ones(3)}
+    CrackSite(1.0, 1.0, profile | {"in_service": np.r_[-200.0, 0, 20]}).plot(ax, show="residual")
+    assert (line(ax, "As made")[1][0], line(ax, "In service")[1][0]) == (-600, -200)
+
+
 def test_loops_show_the_component_that_varies(ax):
     shear = np.outer([0, 1, -1, 0], np.eye(6)[3])
     record = np.array([0.0, 1.0])

@@ -27,6 +27,9 @@ def demo(tmp_path_factory):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", jf.FatigueWarning)
         ran = CliRunner().invoke(app, ["demo", "--out", str(out)], catch_exceptions=False)
+    with warns_of("lost-to-yield"):
+        for each in caught:
+            warnings.warn(each.message, stacklevel=1)
     raised = [str(w.message) for w in caught if w.category is jf.FatigueWarning]
     return out, jf.load_results(out), ran.stdout, raised
 
@@ -88,6 +91,19 @@ def test_the_report_leads_with_the_decision_then_its_warnings_and_stands_alone(d
     assert figures >= papers | {"design-density", "design-distribution"}
 
 
+def test_the_demo_says_what_becomes_of_its_design_if_the_notch_may_yield(demo):
+    results = demo[1]
+    (case,) = results["design"]["with_yield"]
+    stress = case["residual_stress"]
+    assert stress["as_peened"] == pytest.approx(
+        -16750 / 0.67 * results["design"]["strain"], rel=1e-3
+    )
+    # At 2.6 times yield the load, and not the peening, sets the residual stress.
+    assert abs(stress["in_service"] - stress["unpeened_in_service"]) < abs(stress["as_peened"]) / 3
+    assert case["reliability"] < 0.5 and results["decision"][1].startswith("If the notch may yield")
+    assert "lost-to-yield" in [warning["code"] for warning in results["warnings"]]
+
+
 def test_todays_results_have_every_key_of_version_1(demo):
     def keys(value, path=""):
         if isinstance(value, list):
@@ -128,7 +144,8 @@ def test_a_design_meets_its_worst_load_case_under_variability(demo, tmp_path):
         reliability = 0.9
         variability = { load = 0.02, strain = 0.05, samples = 4000 }
     """
-    design = jf.run_study(follow_up(demo, tmp_path, stages), tmp_path / "out")["design"]
+    with silent_on("lost-to-yield"):
+        design = jf.run_study(follow_up(demo, tmp_path, stages), tmp_path / "out")["design"]
     low, high = (case["reliability"] for case in design["cases"])
     assert high == pytest.approx(0.9, abs=1e-4) and low > high
     # Against plain Monte Carlo over the draws, the process, the load and the specimens.
@@ -251,10 +268,15 @@ def test_a_study_and_the_command_assess_a_part_as_the_library_does(demo, tmp_pat
         ("coupon_area = 15", "lengths need a unit"),
         ("history.file = 'a.csv'", "either as max_load with R, or as history"),
         ("peening.strain = 0.002", "the faces that it is on"),
+        (
+            "[design]\nloads = ['a']\ntarget_cycles = 1e5\nreliability = 0.9\ncheck_yield = true\n"
+            "[loads]\na = { kind = 'uniaxial', max_stress = 90, R = 0 }",
+            "check_yield is for",
+        ),
         ("[comparison]", "needs .calibration., since it fits the tests again"),
     ],
 )
-def test_a_bad_part_or_comparison_is_refused(demo, tmp_path, more, words):
+def test_a_bad_stage_is_refused(demo, tmp_path, more, words):
     with pytest.raises(jf.InputError, match=words):
         jf.run_study(follow_up(demo, tmp_path, PART + more), tmp_path / "out")
 

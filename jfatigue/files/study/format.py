@@ -165,6 +165,7 @@ class Section(Keys):
 
 class AnyLoad(Keys):
     notch_factor: Positive | None = None
+    K_p: Annotated[float, Field(ge=1)] | None = None
     section: Section | None = None
 
     @model_validator(mode="after")
@@ -248,6 +249,13 @@ class Calibration(Keys):
     draws: Annotated[int, Field(ge=200, le=1_000_000)] | None = None
     untreated: list[str] = []
     surrogate: bool = False
+    finishes: list[str] | None = None
+    notched: bool | None = None
+    miner: Literal["original", "elementary", "haibach"] | None = None
+
+    def of_fit(self) -> dict[str, Any]:
+        """The keys that only `fit` takes, and so need default priors."""
+        return self.only("finishes", "notched", "miner")
 
     def scatters(self) -> dict[str, Any]:
         """The priors that have keys of their own."""
@@ -324,6 +332,7 @@ class Design(Surface):
     max_strain: Annotated[float, Field(gt=0, lt=0.05)] | None = None
     variability: Variability | None = None
     specimen_scatter: bool = True
+    check_yield: bool = False
     surrogate: bool = False
 
 
@@ -365,6 +374,7 @@ class MeshFiles(Keys):
     coordinates: str | None = None
     columns: dict[str, Column] | None = None
     where: dict[str, Any] | None = None
+    table: dict[str, Any] | None = None
 
 
 class SignalFile(Keys):
@@ -408,6 +418,7 @@ class Study(Keys):
     title: str = "Fatigue study"
     seed: Annotated[int, Field(ge=0)] = 0
     posterior: str | None = None
+    laws: Literal["stepped", "closed-form"] | None = None
     units: Units
     material: dict[str, float] = {}
     coupons: CouponFile | None = None
@@ -421,3 +432,11 @@ class Study(Keys):
     design: Design | None = None
     part: Part | None = None
     next_tests: NextTests | None = None
+
+    def may_yield(self) -> bool:
+        """Whether a stage's material can have a cyclic curve, so that notches need marking."""
+        names = [*self.material, *(self.sensitivity.inputs if self.sensitivity else ())]
+        if self.calibration is not None:
+            names += self.calibration.priors
+        by_default = self.calibration is not None and self.calibration.default_priors
+        return "K_prime" in names or by_default or self.posterior is not None

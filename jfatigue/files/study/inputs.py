@@ -21,7 +21,7 @@ from jfatigue.mechanics.surface.peening import Peening
 from jfatigue.mechanics.surface.section import Section
 from jfatigue.mesh.mesh import Mesh
 
-_NOT_OPTIONS = ("kind", "notch_factor", "section", "file", "unit")
+_NOT_OPTIONS = ("kind", "notch_factor", "K_p", "section", "file", "unit")
 
 
 def make_coupons(file: StudyFile, spec: keys.CouponFile) -> tuple[Coupons, list[str]]:
@@ -54,7 +54,22 @@ def make_loads(file: StudyFile) -> dict[str, Load]:
                 build = getattr(Section, spec.section.kind)
                 load = load.through(build(**spec.section.given("kind")))
             loads[name] = load
-    return loads
+    if not file.study.may_yield():
+        return loads
+    return {name: at_notch(file, name, load) for name, load in loads.items()}
+
+
+def at_notch(file: StudyFile, name: str, load: Load) -> Load:
+    """The load, marked if its stress is an elastic one: from a notch factor, or from an FE model.
+
+    A section says so itself. Any other stress is the true one, as in a plain coupon.
+    """
+    spec = file.study.loads[name]
+    blocks = [file.study.loads[block.load] for block in getattr(spec, "blocks", ())]
+    elastic = any((x.notch_factor or 1) > 1 or x.kind == "superposed" for x in (spec, *blocks))
+    if spec.K_p is not None or (elastic and spec.section is None):
+        return load.at_notch(spec.K_p)
+    return load
 
 
 def named_load(loads: dict[str, Load], name: str) -> Load:

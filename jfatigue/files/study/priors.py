@@ -9,7 +9,7 @@ import numpyro.distributions as dist
 
 from jfatigue.core.errors import InputError
 from jfatigue.core.numerics import require
-from jfatigue.files.study.format import Distribution, nearest
+from jfatigue.files.study.format import Distribution, Study, nearest
 from jfatigue.mechanics.material import RANGES, Material, check_range
 
 
@@ -68,9 +68,10 @@ def check_values(given: Mapping[str, float]) -> None:
             )
 
 
-def make_material(given: Mapping[str, float], varied: Mapping[str, Any]) -> Material:
+def make_material(study: Study, varied: Mapping[str, Any]) -> Material:
     """The material of a stage. What the stage varies need not be given: it gets a placeholder."""
-    values = {name: typical(spec) for name, spec in varied.items() if name in RANGES} | dict(given)
+    values: dict[str, Any] = {k: typical(spec) for k, spec in varied.items() if k in RANGES}
+    values |= study.material | study.only("laws")
     arguments = inspect.signature(Material).parameters.values()
     missing = [x.name for x in arguments if x.default is x.empty and x.name not in values]
     require(not missing, f"this stage needs {', '.join(missing)}. Add that under [material].")

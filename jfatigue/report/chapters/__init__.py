@@ -4,7 +4,15 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from jfatigue.prediction.posterior import Posterior
-from jfatigue.report.chapters import calibration, curves, part, planning, sensitivity, service
+from jfatigue.report.chapters import (
+    calibration,
+    curves,
+    history,
+    part,
+    planning,
+    sensitivity,
+    service,
+)
 from jfatigue.report.document import Chapter, Finding, Report, Units
 from jfatigue.report.part import FILES as PART_FILES
 
@@ -12,6 +20,7 @@ CHAPTERS: dict[str, tuple[str, Callable[..., None]]] = {
     "design": ("Design", service.design),
     "part": ("The whole part", part.assessment),
     "prediction": ("Prediction", service.prediction),
+    "histories": ("Miner's rule", history.checks),
     "woehler": ("S-N curve", curves.woehler),
     "allowables": ("Allowables", curves.allowables),
     "fatigue_limit": ("Fatigue limit", curves.fatigue_limit),

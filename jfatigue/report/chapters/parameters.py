@@ -17,7 +17,14 @@ _MEANINGS = {
     "limit": "Median fatigue limit, as an amplitude in fully reversed load.",
     "walker": "Walker's exponent of mean stress: 1 for no effect, 0.5 for Smith-Watson-Topper.",
     "strain": "Peening strain at the surface, as a fraction.",
-    "damage_sum": "Damage sum at a crack under variable amplitude, where 1 is the model's own.",
+    "damage_sum": "Miner's sum at a crack, under variable amplitude.",
+    "phase_factor": "Factor on life under a fully non-proportional load.",
+    "j_ratio": "j over k. It sets j.",
+    "cyclic_ratio": "The cyclic 0.2 % proof stress over sigma_y. It sets K_prime.",
+    "limit_factor": "Factor on the fatigue limit, from the change in the surface itself.",
+    "life_factor": "Factor on life, from the change in the surface itself.",
+    "core_limit_gain": "The share by which the fatigue limit is higher beneath a treated layer.",
+    "core_life_gain": "The share by which life is longer beneath a treated layer.",
 }
 
 

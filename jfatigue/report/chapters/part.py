@@ -4,6 +4,7 @@ import re
 from functools import partial
 
 from jfatigue.part.result import PartAssessment
+from jfatigue.report.chapters import history
 from jfatigue.report.chapters.service import chance
 from jfatigue.report.document import Chapter, Picture, Row, Table, cell, renamed
 from jfatigue.report.part import write_part
@@ -41,6 +42,8 @@ def assessment(chapter: Chapter, data: Row, result: PartAssessment) -> None:
     chapter.tables.append(Table(caption, [_shown(spot) for spot in spots]))
     chapter.files.append(partial(write_part, result))
     chapter.pictures.append(Picture("part", "The part, coloured by life.", None))
+    if "history" in data:
+        history.miner(chapter, data["history"], "the worst node's history")
 
 
 def _shown(spot: Row) -> Row:

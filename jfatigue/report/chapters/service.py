@@ -75,6 +75,8 @@ def design(
         for name, slope in design.sensitivity.items()
     ]
     chapter.tables.append(Table("The effect of a 1 % rise in each variable.", slopes, brief=False))
+    if "with_yield" in data:
+        _with_yield(chapter, data["with_yield"])
     plot_design(design, chapter.axes("design-tradeoff", "Reliability against peening strain."))
     if isinstance(spec.depth, list):
         ax = chapter.axes("design-frontier", "The trade-off between strain and depth.")
@@ -83,6 +85,21 @@ def design(
     bare = eqx.tree_at(lambda p: p.strain, peening, 0 * peening.strain)
     states = {"Unpeened": bare, "Designed" if design.feasible else "Best reachable": peening}
     _figures(chapter, cases, sites, states)
+
+
+def _with_yield(chapter: Chapter, rows: Sequence[Row]) -> None:
+    worst = min(rows, key=lambda row: row["reliability"])
+    stress = {state: cell(value) for state, value in worst["residual_stress"].items()}
+    chapter.lead.append(
+        f"If the notch may yield, the reliability is {chance(worst['reliability'])}. The residual "
+        f"stress in service is then {stress['in_service']} {chapter.units.stress} with this "
+        f"peening, and {stress['unpeened_in_service']} without it."
+    )
+    chapter.text.append(
+        "For the check on yield, the tests are fitted again as elastic stresses at a notch, with a "
+        "cyclic stress-strain curve that is estimated from sigma_y and sigma_u."
+    )
+    _cases(chapter, "The same peening, if the notch may yield.", rows, None)
 
 
 def chance(reliability: float) -> str:
@@ -126,15 +143,29 @@ def _state(peening: Treatment, length_unit: str | None) -> str:
     return f"peened to {_size(peening, length_unit)}"
 
 
-def _cases(chapter: Chapter, caption: str, rows: Sequence[Row], spec: Prediction | Design) -> None:
+def _cases(
+    chapter: Chapter, caption: str, rows: Sequence[Row], spec: Prediction | Design | None
+) -> None:
     """Add a table of the load cases."""
-    if isinstance(spec.reliability, float):
+    if spec is not None and isinstance(spec.reliability, float):
         level = percent(spec.reliability) + _confidence(spec)
         caption += f" Safe life and allowable load are at a reliability of {level}."
     shown = [renamed(row, HEADINGS) for row in rows]
     for row in shown:
         if "Reliability" in row:
             row["Reliability"] = chance(row["Reliability"])
+    chapter.tables.append(Table(caption, shown))
+    states = {"as_peened": chapter.stress("As peened"), "in_service": chapter.stress("In service")}
+    states["unpeened_in_service"] = chapter.stress("Unpeened, in service")
+    shown = [
+        {"Load": row["load"]} | renamed(row["residual_stress"], states)
+        for row in rows
+        if "residual_stress" in row
+    ]
+    caption = (
+        "The residual stress at the surface, for the most central draw. The value in service is "
+        "that along the load, once the material has yielded and shaken down."
+    )
     chapter.tables.append(Table(caption, shown))
 
 
@@ -164,7 +195,9 @@ def _through_wall(chapter: Chapter, case: Case, site: CrackSite, peened: bool, t
     place = f"{site.depth:.3g} {chapter.units.length} deep" if site.depth else "at the surface"
     story = "no crack starts at any depth" if site.depth is None else f"the crack starts {place}"
     chapter.text.append(f"Under {case.name!r}, in the most central draw of the material, {story}.")
-    figures = {"life": "Life"} | ({"residual": "Residual stress"} if peened else {})
+    profile = site.to_frame()
+    yielded = "in_service" in profile and profile["in_service"].any()
+    figures = {"life": "Life"} | ({"residual": "Residual stress"} if peened or yielded else {})
     for show, words in figures.items():
         caption = f"{words} through the wall under {case.name!r}, for the most central draw."
         ax = chapter.axes(f"{chapter.key}-depth-{show}{tag}", caption)

@@ -8,7 +8,7 @@ from jfatigue.core.display import number, percent
 from jfatigue.core.numerics import require
 from jfatigue.design.peening import PeeningDesign
 from jfatigue.mechanics.site import CrackSite
-from jfatigue.report.figures.style import BLUE, GREY, INK, VERMILION, axes, styled, with_unit
+from jfatigue.report.figures.style import BLUE, GREEN, GREY, INK, VERMILION, axes, styled, with_unit
 
 _CHOSEN = {"marker": "D", "ls": "", "color": VERMILION, "mec": "white", "ms": 8, "zorder": 4}
 
@@ -74,7 +74,10 @@ def plot_site(
         _draw_lives(ax, table.index.to_numpy(), table["life"].to_numpy())
     else:
         ax.axhline(0, color=GREY, lw=0.8)
-        ax.plot(table.index, table["residual"], color=BLUE)
+        relaxes = "in_service" in table
+        ax.plot(table.index, table["residual"], color=BLUE, label="As made" if relaxes else None)
+        if relaxes:
+            ax.plot(table.index, table["in_service"], "-.", color=GREEN, label="In service")
         ax.set_ylabel(with_unit("Residual stress", unit))
     if site.depth is not None:
         label = f"Crack starts at depth {number(site.depth)}"

@@ -8,7 +8,6 @@ from jfatigue.calibration.compare import compare
 from jfatigue.calibration.fit import MODELS, fit
 from jfatigue.core.numerics import require
 from jfatigue.inference.coupons import Coupons
-from jfatigue.mechanics.loads.load import Cycle
 from jfatigue.prediction.posterior import Posterior
 from jfatigue.report.document import Finding
 
@@ -32,15 +31,12 @@ def stage(
         set(coupons.treatment) <= {"", *fit_options.get("untreated", ())},
         "The baseline models know no peening. Choose one series with --where (where =).",
     )
-    require(
-        all(isinstance(load, Cycle) for load in coupons.loads),
-        "The baseline models take only in-phase tests. Choose those with --where (where =).",
-    )
     options: dict[str, Any] = {**fit_options, "surrogate": False}
     if options["errors"] == "additive":  # which only a calibration with explicit priors has
         options["errors"] = "lognormal"
     names = [name for name in MODELS if name != "two-scale" or {"E", "sigma_u"} <= options.keys()]
     own = options.pop("model")
+    options.pop("miner", None)
     fitters: dict[str, Any] = {name: partial(fit, model=name, **options) for name in names}
 
     def ranking(posterior: Posterior) -> Finding:

@@ -140,6 +140,7 @@ def test_a_bad_study_is_refused_in_one_line_before_any_work(tmp_path, old, new, 
     [
         (keys.MeshFiles, jf.read_mesh, {"paths"}),
         (keys.NextTests, jf.plan_tests, {"posterior", "guess", "seed"}),
+        (keys.Calibration, jf.fit, {"coupons", "E", "sigma_u", "sigma_y", "seed", "laws"}),
         (keys.Part, jf.assess_part, {"posterior", "load_signal", "posterior_unit"}),
     ],
 )
@@ -168,6 +169,28 @@ def test_tests_and_loads_can_be_histories_at_a_scale_and_every_file_is_recorded(
     assert sorted(path.name for path in plan.files.values()) == ["B.csv", "flight.csv", "tests.csv"]
     flight = make_loads(read_study(plan.study))["flight"]
     assert np.max(flight._points()) == pytest.approx(40 * KSI)
+
+
+def test_a_notch_factor_marks_an_elastic_stress_and_a_given_curve_is_kept(tmp_path):
+    shutil.copy(PAPER / "coupons.csv", tmp_path)
+    (tmp_path / "study.toml").write_text("""
+        version = 1
+        units.stress = "ksi"
+        material = { E = 16750, sigma_u = 137.5, K_prime = 200, n_prime = 0.1 }
+        coupons = { file = "coupons.csv", notch_factor = 1.1 }
+        calibration.default_priors = true
+        [loads]
+        plain = { kind = "uniaxial", max_stress = 50, R = 0 }
+        notch = { kind = "uniaxial", max_stress = 50, R = 0, notch_factor = 2 }
+        net = { kind = "uniaxial", max_stress = 50, R = 0, K_p = 4 }
+        flight = { kind = "blocks", blocks = [{ load = "notch", count = 2 }] }
+    """)
+    file = read_study(tmp_path / "study.toml")
+    shares = {name: load.limit_share for name, load in make_loads(file).items()}
+    assert shares == {"plain": None, "notch": 0, "net": 0.25, "flight": 0}
+    plan = plan_study(file)
+    assert plan.posterior.keywords["priors"] == {"K_prime": 200, "n_prime": 0.1}
+    assert plan.posterior.keywords["notched"] and plan.notices == []
 
 
 def test_the_commented_lines_of_the_papers_study_are_valid_keys(tmp_path):
