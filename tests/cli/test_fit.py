@@ -91,6 +91,7 @@ def test_the_report_gives_the_curve_in_the_engineers_terms(fitted):
         np.testing.assert_allclose(stored[numbers], rows[numbers], rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_study_gives_the_same_allowables_plans_tests_and_ranks_the_models(fitted, tmp_path):
     out, _, by_command = fitted
     (tmp_path / "study.toml").write_text(f"""
@@ -147,6 +148,7 @@ def test_a_report_on_a_history_sets_miners_lives_beside_the_models(fitted, tmp_p
     assert {"histories-rainflow", "histories-damage"} <= figures
 
 
+@pytest.mark.slow
 def test_fix_holds_a_parameter(tmp_path):
     _, results = fit(tmp_path, campaign(), "--model", "basquin", "--fix", "scatter=0.25")
     assert results["calibration"]["fixed"]["scatter"] == 0.25

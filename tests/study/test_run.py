@@ -160,6 +160,7 @@ def test_a_design_meets_its_worst_load_case_under_variability(demo, tmp_path):
     assert lasts == pytest.approx(0.9, abs=4 * np.hypot(design["error"], 0.3 / np.sqrt(z[0].size)))
 
 
+@pytest.mark.slow
 def test_a_design_and_a_safe_life_hold_with_the_confidence_that_a_study_states(demo, tmp_path):
     stages = """
         loads.a = { kind = "uniaxial", max_stress = 249.09, R = 0.1 }
