@@ -40,7 +40,9 @@ class BestFit(Result):
         warnings: What to know before trusting it.
 
     Example:
-        >>> jf.least_squares(coupons, material, {"S": 2.0, "s": 2.0}).values["S"]
+        ```python
+        jf.least_squares(coupons, material, {"S": 2.0, "s": 2.0}).values["S"]
+        ```
     """
 
     values: dict[str, float]
@@ -83,7 +85,9 @@ def least_squares(
         The best values, with their sum of squares.
 
     Example:
-        >>> jf.least_squares(coupons, material, {"S": 2.0, "s": 2.0}, bounds={"S": (0.1, 4)})
+        ```python
+        jf.least_squares(coupons, material, {"S": 2.0, "s": 2.0}, bounds={"S": (0.1, 4)})
+        ```
     """
     require(on in ("life", "log_life"), f'on must be "life" or "log_life", not {on!r}.')
     model = as_model(material).with_fixed({"scatter": 1.0})
@@ -122,7 +126,9 @@ def maximum_likelihood(
         The best values, with their log-likelihood.
 
     Example:
-        >>> jf.maximum_likelihood(coupons, material, {"S": 2.0, "s": 2.0, "scatter": 0.3})
+        ```python
+        jf.maximum_likelihood(coupons, material, {"S": 2.0, "s": 2.0, "scatter": 0.3})
+        ```
     """
     check_family(errors)
     model = as_model(material)

@@ -105,8 +105,10 @@ def calibrate(
         The `Posterior`. Its warnings are raised, and kept in it.
 
     Example:
-        >>> priors = {"S": dist.Uniform(0.1, 4), "s": dist.Uniform(0.1, 4)}
-        >>> posterior = jf.calibrate(coupons, material, priors, scatter=0.3)
+        ```python
+        priors = {"S": dist.Uniform(0.1, 4), "s": dist.Uniform(0.1, 4)}
+        posterior = jf.calibrate(coupons, material, priors, scatter=0.3)
+        ```
     """
     check_coupons(coupons)
     require(isinstance(priors, Mapping), "priors must be a dict: {name: NumPyro distribution}.")

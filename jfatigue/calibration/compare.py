@@ -40,6 +40,15 @@ def compare(
     Returns:
         A row for each model, best first: `log_evidence`; `held_out`, the sum of the tests' log
         predictive densities; `behind` the best, and the `standard_error` of that difference.
+
+    Example:
+        ```python
+        models = {
+            "Basquin": lambda tests: jf.fit(tests, model="basquin"),
+            "random limit": lambda tests: jf.fit(tests, model="random-limit"),
+        }
+        jf.compare(coupons, models, folds=0)
+        ```
     """
     import pandas as pd
 

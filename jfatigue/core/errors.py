@@ -8,13 +8,29 @@ UNCLASSIFIED = "unclassified"
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the cause and the remedy."""
+    """Input that cannot be used. The message names the cause and the remedy.
+
+    Example:
+        ```python
+        try:
+            jf.Load.uniaxial(300, R=1)
+        except jf.InputError as error:
+            print(error)
+        ```
+    """
 
 
 class FatigueWarning(UserWarning):
     """A result that needs an engineer's judgement before it is used.
 
     The wording of a warning may change between releases. Its code does not.
+
+    Example:
+        ```python
+        import warnings
+
+        warnings.simplefilter("always", jf.FatigueWarning)
+        ```
     """
 
     @property

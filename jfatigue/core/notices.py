@@ -26,6 +26,11 @@ class Notice(str):
         severity: "critical" if the answer may be wrong on the unsafe side, or does not answer the
             question. "caution" if it rests on an assumption that the tests do not confirm. "note"
             if it only says how an input was taken.
+
+    Example:
+        ```python
+        [notice.code for notice in posterior.warnings if notice.severity == "critical"]
+        ```
     """
 
     code: str

@@ -70,8 +70,10 @@ class PeeningDesign(Result):
         warnings: What to know before trusting it.
 
     Example:
-        >>> design = jf.design_peening(posterior, load, 1e6, reliability=0.999)
-        >>> design.feasible, design.strain
+        ```python
+        design = jf.design_peening(posterior, load, 1e6, reliability=0.999)
+        design.feasible, design.strain
+        ```
     """
 
     strain: float
@@ -97,7 +99,11 @@ class PeeningDesign(Result):
         return pd.DataFrame.from_dict(rows, orient="index", columns=["value", "sensitivity"])
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw reliability against strain, with the design marked, and return the axes."""
+        """Draw reliability against strain, with the design marked, and return the axes.
+
+        Args:
+            ax: The Matplotlib axes to draw on. By default, new ones.
+        """
         return jfatigue.report.plot_design(self, ax)
 
     def _headline(self) -> str:
@@ -148,8 +154,10 @@ def design_peening(
         The design. Check its `feasible`: if no peening is enough, it is the most reliable one.
 
     Example:
-        >>> load = jf.Load.uniaxial(450, R=-1)
-        >>> jf.design_peening(posterior, load, 1e6, reliability=0.99, confidence=0.9)
+        ```python
+        load = jf.Load.uniaxial(450, R=-1)
+        jf.design_peening(posterior, load, 1e6, reliability=0.99, confidence=0.9)
+        ```
     """
     import pandas as pd
 

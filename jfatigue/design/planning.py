@@ -69,8 +69,10 @@ class TestPlan(Result):
         warnings: What to know before trusting it.
 
     Example:
-        >>> plan = jf.plan_tests(posterior, 1e6, R=-1, basis="B", specimens=4)
-        >>> plan.tests["median"].iloc[-1] / plan.now  # the gain to expect
+        ```python
+        plan = jf.plan_tests(posterior, 1e6, R=-1, basis="B", specimens=4)
+        plan.tests["median"].iloc[-1] / plan.now  # the gain to expect
+        ```
     """
 
     __test__ = False  # pytest would take the name for a class of tests
@@ -164,9 +166,11 @@ def plan_tests(
         The tests, with how far they are expected to move the answer.
 
     Example:
-        >>> jf.plan_tests(posterior, 1e6, R=-1, basis="B", specimens=4)
-        >>> jf.plan_tests(posterior, 1e6, load=load, peening=design.peening, cycle_budget=2e7)
-        >>> jf.plan_tests({"E": 206e3, "sigma_u": 750}, 1e6, R=0.1, specimens=3)
+        ```python
+        jf.plan_tests(posterior, 1e6, R=-1, basis="B", specimens=4)
+        jf.plan_tests(posterior, 1e6, load=load, peening=design.peening, cycle_budget=2e7)
+        jf.plan_tests({"E": 206e3, "sigma_u": 750}, 1e6, R=0.1, specimens=3)
+        ```
     """
     require((R is None) != (load is None), "Give R for an allowable, or load for a reliability.")
     require(

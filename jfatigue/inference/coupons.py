@@ -31,6 +31,13 @@ class Coupons(Result):
         treatment: The surface treatment of each; "" for none.
         unit: The stress unit, for figures and stored posteriors. Nothing is converted.
         batch: The heat or build job of each specimen.
+
+    Example:
+        ```python
+        spectrum = jf.Load.history([0, 350, -100, 250, -300])
+        tests = jf.Coupons([load, spectrum], cycles=[9.4e4, 6.1e4], unit="MPa")
+        tests[tests.cycles > 7e4]
+        ```
     """
 
     def __init__(
@@ -82,7 +89,25 @@ class Coupons(Result):
         mean: Numbers | None = None,
         **details: Any,
     ) -> "Coupons":
-        """Constant-amplitude tests. Stress is given as to `Load.uniaxial`, the rest as above."""
+        """Constant-amplitude tests along one axis. One number serves for all the tests.
+
+        Args:
+            max_stress: The highest stress of each test. Give this or `amplitude`.
+            R: The stress ratio, minimum over maximum. Give this or `mean`.
+            amplitude: Half the stress range.
+            mean: The mean stress.
+            cycles: The cycles that each specimen lasted.
+            runout: True where the test was stopped before a crack.
+            **details: `labels`, `treatment`, `unit` and `batch`, as for `Coupons`.
+
+        Returns:
+            The tests.
+
+        Example:
+            ```python
+            jf.Coupons.uniaxial([350, 300, 200], R=-1, cycles=[6e4, 9e4, 1e7], runout=[0, 0, 1])
+            ```
+        """
         n = np.size(real(cycles, "cycles"))
         given = {"max_stress": max_stress, "R": R, "amplitude": amplitude, "mean": mean}
         columns = {k: _spread(v, n, k) for k, v in given.items() if v is not None}
@@ -102,7 +127,26 @@ class Coupons(Result):
         runout: Numbers | None = None,
         **details: Any,
     ) -> "Coupons":
-        """Tension-torsion tests. Stress is given as to `Load.tension_torsion`."""
+        """Tension-torsion tests. One number serves for all the tests.
+
+        Args:
+            amplitude: Half the range of each test's axial stress.
+            shear_amplitude: Half the range of its shear stress.
+            phase_deg: The shear's lag, in degrees.
+            mean: The mean axial stress.
+            shear_mean: The mean shear stress.
+            cycles: The cycles that each specimen lasted.
+            runout: True where the test was stopped before a crack.
+            **details: `labels`, `treatment`, `unit` and `batch`, as for `Coupons`.
+
+        Returns:
+            The tests.
+
+        Example:
+            ```python
+            jf.Coupons.tension_torsion([0, 250], [200, 140], [0, 90], cycles=[2e5, 8e4])
+            ```
+        """
         n = np.size(real(cycles, "cycles"))
         given = {"amplitude": amplitude, "shear_amplitude": shear_amplitude, "mean": mean}
         given |= {"shear_mean": shear_mean, "phase_deg": phase_deg}
@@ -127,7 +171,19 @@ class Coupons(Result):
         )
 
     def with_loads(self, loads: Sequence[Load]) -> "Coupons":
-        """The same tests with other loads, such as their own marked by `Load.at_notch`."""
+        """The same tests with other loads, such as their own marked by `Load.at_notch`.
+
+        Args:
+            loads: One load for each test.
+
+        Returns:
+            New tests, with the same lives and labels.
+
+        Example:
+            ```python
+            coupons.with_loads([each.at_notch() for each in coupons.loads])
+            ```
+        """
         texts = {"labels": self.labels, "treatment": self.treatment, "batch": self.batch}
         return Coupons(loads, self.cycles, self.runout, unit=self.unit, **texts)
 
@@ -162,7 +218,11 @@ class Coupons(Result):
         return pd.DataFrame(columns | {name: getattr(self, name) for name in names})
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the tests on an S-N diagram, and return the axes."""
+        """Draw the tests on an S-N diagram, and return the axes.
+
+        Args:
+            ax: The Matplotlib axes to draw on. By default, new ones.
+        """
         return jfatigue.report.plot_coupons(self, ax)
 
     def _headline(self) -> str:

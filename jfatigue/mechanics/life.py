@@ -31,12 +31,18 @@ def log_life(material: Material, load: Load, peening: Peening | None = None) -> 
 
     It works under `jit`, `vmap`, `grad` and `jacfwd`. Its gradient is zero where it is infinite.
     Array-valued parameters broadcast; a large batch is chunked and spread over all devices.
-    The arguments are those of `life`.
+
+    Args:
+        material: The parameters, in the load's stress unit.
+        load: One pass of stress, which is repeated.
+        peening: A surface treatment, if there is one.
+
+    Returns:
+        ln of the passes, in the shape that the inputs broadcast to.
 
     Example:
         ```python
-        load = jf.Load.uniaxial(249.09, R=0.1)
-        print(jax.grad(jf.log_life)(material, load).s)
+        jax.grad(jf.log_life)(material, load).sigma_f
         ```
     """
     check_inputs(material, load, peening)
@@ -56,9 +62,12 @@ def life(material: Material, load: Load, peening: Peening | None = None) -> jax.
         load: One pass of stress, which is repeated.
         peening: A surface treatment, if there is one.
 
+    Returns:
+        The passes, in the shape that the inputs broadcast to.
+
     Example:
         ```python
-        print(jf.life(material, jf.Load.uniaxial(249.09, R=0.1), jf.Peening(strain=0.00193)))
+        jf.life(material, jf.Load.uniaxial(300, R=-1), jf.Peening(strain=0.001))
         ```
     """
     return exp_life(log_life(material, load, peening))

@@ -114,7 +114,19 @@ class Material(eqx.Module):
         check_strengths(parameters(self))
 
     def replace(self, **changes: Numbers | str | None) -> "Material":
-        """A copy with some parameters changed."""
+        """A copy with some parameters changed.
+
+        Args:
+            **changes: New values, by name.
+
+        Returns:
+            The new material.
+
+        Example:
+            ```python
+            material.replace(k=0.3, m=2)
+            ```
+        """
         check_names(changes, [*RANGES, "laws"])
         return dataclasses.replace(self, **changes)
 
@@ -124,6 +136,14 @@ class Material(eqx.Module):
         The curve passes through σ_y at 0.2 % plastic strain, and necks at σ_u by Considère's
         rule. It leaves out cyclic hardening and softening, so give a measured curve if you have
         one.
+
+        Returns:
+            The new material, with `K_prime` and `n_prime`.
+
+        Example:
+            ```python
+            material.with_cyclic_curve().K_prime
+            ```
         """
         require(
             not is_traced(self) and np.ndim(self.sigma_y) == np.ndim(self.sigma_u) == 0,

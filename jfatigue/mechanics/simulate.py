@@ -68,6 +68,12 @@ class Simulation:
         damage: D.
         plastic_strain: The accumulated micro plastic strain p.
         loops: Micro stress-strain loops: early, half way and just before the crack.
+
+    Example:
+        ```python
+        run = jf.simulate(material, load)
+        run.life, run.damage[-1]
+        ```
     """
 
     life: float
@@ -84,7 +90,12 @@ class Simulation:
         return pd.DataFrame(columns, pd.Index(self.passes, name="passes"))
 
     def plot(self, ax: Any = None, *, show: str = "damage") -> Any:
-        """Draw the growth of "damage" or the micro "loops", and return the axes."""
+        """Draw the growth of "damage" or the micro "loops", and return the axes.
+
+        Args:
+            ax: The Matplotlib axes to draw on. By default, new ones.
+            show: "damage" or "loops".
+        """
         return jfatigue.report.plot_simulation(self, ax, show)
 
     def __repr__(self) -> str:
@@ -137,7 +148,7 @@ def simulate(material: Material, load: Load, peening: Peening | None = None) -> 
 
     Example:
         ```python
-        print(jf.simulate(material, jf.Load.uniaxial(249.09, R=0.1)).life)
+        jf.simulate(material, load).life
         ```
     """
     check_inputs(material, load, peening)

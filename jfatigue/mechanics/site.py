@@ -35,7 +35,18 @@ _COLUMNS = ("depth", "applied", "residual", "in_service")
 
 @dataclass(frozen=True, repr=False, eq=False)
 class CrackSite(Result):
-    """The least `life` through a wall, and its `depth`: None if the wall never cracks."""
+    """The least life through a wall, and its depth. `crack_site` makes it.
+
+    Attributes:
+        life: The passes until the first crack starts.
+        depth: Where it starts, in the wall's length unit. It is None if the wall never cracks.
+
+    Example:
+        ```python
+        site = jf.crack_site(material, load.through(jf.Section.bending(5)))
+        site.life, site.depth
+        ```
+    """
 
     life: float
     depth: float | None
@@ -51,7 +62,12 @@ class CrackSite(Result):
         return pd.DataFrame(self._profile).set_index("depth")
 
     def plot(self, ax: Any = None, *, show: str = "life") -> Any:
-        """Draw "life" or "residual" stress against depth, and return the axes."""
+        """Draw "life" or "residual" stress against depth, and return the axes.
+
+        Args:
+            ax: The Matplotlib axes to draw on. By default, new ones.
+            show: "life" or "residual".
+        """
         return jfatigue.report.plot_site(self, ax, show)
 
     def _table(self) -> "pd.DataFrame":
@@ -83,6 +99,9 @@ def residual_stress(
         load: Without one, the result is the equibiaxial stress as peened. With one, it is the
             stress in service along the load: the local mean stress less the applied one. That
             includes the residual stress of a notch's own yielding.
+
+    Returns:
+        The stress in the material's unit, in the shape of `depth`.
 
     Example:
         ```python
@@ -136,10 +155,13 @@ def crack_site(material: Material, load: Load, peening: Peening | None = None) -
         load: A load with a section, from `Load.through`.
         peening: A treatment with a depth, if there is one.
 
+    Returns:
+        The least life and its depth, with the stress and the life at each depth.
+
     Example:
         ```python
-        load = jf.Load.uniaxial(200, R=0.1).through(jf.Section.bending(5))
-        print(jf.crack_site(material, load, jf.Peening(strain=0.002, depth=0.25)))
+        bent = load.through(jf.Section.bending(5))
+        jf.crack_site(material, bent, jf.Peening(strain=0.001, depth=0.25))
         ```
     """
     check_inputs(material, load, peening)

@@ -59,6 +59,12 @@ class Mesh:
         expansion: None for a solid model. Otherwise, how the cells were made from a shell, a plane
             model or an axisymmetric one.
         warnings: What reading the file warned of. An assessment keeps these with its own.
+
+    Example:
+        ```python
+        mesh = jf.read_mesh("data/bend/bend.frd", unit="MPa")
+        mesh.stress[0, :, 0].max()
+        ```
     """
 
     points: Floats

@@ -30,6 +30,15 @@ class Model(eqx.Module):
             specimen to specimen. `f` takes the same arguments as `log_life`, and returns the value
             of that parameter at and above which the life is infinite.
         name: What results call it.
+
+    Example:
+        ```python
+        def log_life(parameters, load):
+            return parameters["a"] - parameters["b"] * jax.numpy.log(load.amplitude)
+
+        mine = jf.Model(log_life, {"b": 8.0}, name="power law")
+        jf.calibrate(coupons, mine, {"a": dist.Normal(58, 10)})
+        ```
     """
 
     fixed: dict[str, Values]

@@ -31,6 +31,12 @@ class PartAssessment(Result):
         failure_error: Its Monte Carlo standard error.
         reliability: The whole part's `value`, `failure` and `error`; None without a coupon's size.
         warnings: What to know before trusting it, the gravest first. Each has a `code`.
+
+    Example:
+        ```python
+        result = jf.assess_part(posterior, mesh, [0.25, 2.5], cycles=2e5)
+        result.failure.max()
+        ```
     """
 
     mesh: Mesh

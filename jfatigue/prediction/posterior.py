@@ -45,8 +45,10 @@ class Posterior(Result):
         unit: The stress unit of the tests, if they stated one. Every stress is in that unit.
 
     Example:
-        >>> posterior = jf.fit(coupons, E=113e3, sigma_u=1090)
-        >>> posterior.allowable_stress(1e6, R=-1, basis="B")
+        ```python
+        posterior = jf.fit(coupons, E=113e3, sigma_u=1090)
+        posterior.allowable_stress(1e6, R=-1, basis="B")
+        ```
     """
 
     _draws: Draws
@@ -71,7 +73,9 @@ class Posterior(Result):
             A `Material` for `life`, `simulate` and `sobol`. It carries no scatter.
 
         Example:
-            >>> jf.life(posterior.material(), jf.Load.uniaxial(400, R=-1))
+            ```python
+            jf.life(posterior.material(), jf.Load.uniaxial(400, R=-1))
+            ```
         """
         require(self._draws.model.has_material, "Only a two-scale fit has a Material.")
         ranks = [np.argsort(np.argsort(x)) / len(x) - 0.5 for x in self._draws.samples.values()]
@@ -103,7 +107,9 @@ class Posterior(Result):
             The probability. `jfatigue.reliability` gives its Monte Carlo error as well.
 
         Example:
-            >>> posterior.reliability(jf.Load.uniaxial(300, R=-1), 1e5)
+            ```python
+            posterior.reliability(jf.Load.uniaxial(300, R=-1), 1e5)
+            ```
         """
         options = {"variability": variability, "specimen_scatter": specimen_scatter}
         return (
@@ -134,7 +140,9 @@ class Posterior(Result):
             Passes through the load; inf if fewer specimens ever crack.
 
         Example:
-            >>> posterior.life_quantile(jf.Load.uniaxial(300, R=-1), [0.05, 0.5, 0.95])
+            ```python
+            posterior.life_quantile(jf.Load.uniaxial(300, R=-1), [0.05, 0.5, 0.95])
+            ```
         """
         options = {"variability": variability, "specimen_scatter": specimen_scatter}
         q = probability(q, "q")
@@ -160,7 +168,9 @@ class Posterior(Result):
             The density. Its integral is the share of specimens that ever cracks.
 
         Example:
-            >>> posterior.life_density(jf.Load.uniaxial(300, R=-1), np.geomspace(1e4, 1e7))
+            ```python
+            posterior.life_density(jf.Load.uniaxial(300, R=-1), np.geomspace(1e4, 1e7))
+            ```
         """
         predictive = fitted(self).predictive(load, peening, variability=variability)
         by_draw = predictive.specimens(load, peening).ask("density", log_cycles(cycles))
@@ -191,7 +201,9 @@ class Posterior(Result):
             Passes through the load; inf if that many specimens never crack.
 
         Example:
-            >>> posterior.allowable_life(load, basis="B", variability=jf.Variability(load=0.05))
+            ```python
+            posterior.allowable_life(load, basis="B", variability=jf.Variability(load=0.05))
+            ```
         """
         reliability, confidence = levels_of(reliability, confidence, basis)
         return self.life_quantile(
@@ -224,7 +236,9 @@ class Posterior(Result):
             The maximum stress of the cycle, in the tests' unit.
 
         Example:
-            >>> posterior.allowable_stress([1e5, 1e6], R=0.1, basis="A")
+            ```python
+            posterior.allowable_stress([1e5, 1e6], R=0.1, basis="A")
+            ```
         """
         reliability, confidence = levels_of(reliability, confidence, basis)
         load = Load.uniaxial(amplitude=1.0, R=R)
@@ -260,8 +274,10 @@ class Posterior(Result):
             them, and `codes` holds their codes, separated by spaces.
 
         Example:
-            >>> table = posterior.allowables()
-            >>> table[(table.basis == "B-basis") & ~table.extrapolated]
+            ```python
+            table = posterior.allowables()
+            table[(table.basis == "B-basis") & ~table.extrapolated]
+            ```
         """
         import pandas as pd
 
@@ -299,7 +315,9 @@ class Posterior(Result):
             in cycles. `never` is the share of specimens that never cracks.
 
         Example:
-            >>> posterior.sn_curve([250, 300, 350], R=-1)["median"]
+            ```python
+            posterior.sn_curve([250, 300, 350], R=-1)["median"]
+            ```
         """
         load = Load.uniaxial(np.atleast_1d(real(max_stress, "max_stress")), R)
         draws = fitted(self).prepare(load, peening, specimen_scatter)
@@ -320,7 +338,9 @@ class Posterior(Result):
             The passes to a crack, by "original", "elementary" and "haibach".
 
         Example:
-            >>> posterior.miner_lives(jf.Load.cycle_table([1, 1000], amplitude=[400, 200]))
+            ```python
+            posterior.miner_lives(jf.Load.cycle_table([1, 1000], amplitude=[400, 200]))
+            ```
         """
         import pandas as pd
 
@@ -336,7 +356,9 @@ class Posterior(Result):
             For each test, ln of the density of its ln N, or of its survival if it ran out.
 
         Example:
-            >>> posterior.log_predictive(new_coupons).sum()
+            ```python
+            posterior.log_predictive(new_coupons).sum()
+            ```
         """
         check_coupons(coupons)
         if None not in (self.unit, coupons.unit) and self.unit != coupons.unit:
@@ -352,7 +374,9 @@ class Posterior(Result):
             A row for each, with its mean, sd, quantiles, R-hat and effective sample size.
 
         Example:
-            >>> posterior.to_frame().loc["scatter", "50 %"]
+            ```python
+            posterior.to_frame().loc["scatter", "50 %"]
+            ```
         """
         import pandas as pd
 
@@ -371,7 +395,9 @@ class Posterior(Result):
             A variable for each parameter, with the dimensions `chain` and `draw`.
 
         Example:
-            >>> arviz.plot_trace(posterior.to_xarray())
+            ```python
+            posterior.to_xarray()["scatter"].mean("draw")
+            ```
         """
         import xarray as xr
 
@@ -387,7 +413,9 @@ class Posterior(Result):
             path: The file to write.
 
         Example:
-            >>> posterior.save("ti64.nc")
+            ```python
+            posterior.save("ti64.nc")
+            ```
         """
         jfatigue.files.save_posterior(self, path)
 
@@ -403,7 +431,9 @@ class Posterior(Result):
             The axes.
 
         Example:
-            >>> posterior.plot("sn", R=-1)
+            ```python
+            posterior.plot("sn", R=-1)
+            ```
         """
         return jfatigue.report.plot_posterior(self, kind, ax, **options)
 

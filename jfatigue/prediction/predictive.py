@@ -41,7 +41,9 @@ class Reliability(NamedTuple):
         error: The Monte Carlo standard error of both.
 
     Example:
-        >>> value, failure, error = jf.reliability(posterior, load, 1e6)
+        ```python
+        value, failure, error = jf.reliability(posterior, load, 1e6)
+        ```
     """
 
     value: Values

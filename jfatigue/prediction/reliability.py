@@ -40,7 +40,9 @@ def reliability(
         The probability of lasting, that of failing, and their standard error.
 
     Example:
-        >>> jf.reliability(posterior, jf.Load.uniaxial(400, R=-1), 1e6, jf.Peening(0.002)).failure
+        ```python
+        jf.reliability(posterior, jf.Load.uniaxial(400, R=-1), 1e6, jf.Peening(0.002)).failure
+        ```
     """
     return fitted(posterior).reliability(
         load,
@@ -75,7 +77,9 @@ def safe_life(
         Passes through the load; inf if that many parts never crack.
 
     Example:
-        >>> jf.safe_life(posterior, load, 0.999, variability=jf.Variability(load=0.05))
+        ```python
+        jf.safe_life(posterior, load, 0.999, variability=jf.Variability(load=0.05))
+        ```
     """
     q = 1 - probability(reliability, "reliability")
     life = fitted(posterior).life_quantile(
@@ -110,7 +114,9 @@ def allowable_load(
         The factor on every stress of the load. Residual stress is not scaled.
 
     Example:
-        >>> jf.allowable_load(posterior, load, 1e6, 0.99, confidence=0.95)
+        ```python
+        jf.allowable_load(posterior, load, 1e6, 0.99, confidence=0.95)
+        ```
     """
     q = 1 - probability(reliability, "reliability")
     factor = fitted(posterior).allowable_load(

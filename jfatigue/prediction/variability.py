@@ -35,7 +35,9 @@ class Variability:
             confidence, each draw of the posterior gets at least 32 to 128 parts of its own.
 
     Example:
-        >>> posterior.allowable_life(load, basis="B", variability=jf.Variability(load=0.05))
+        ```python
+        posterior.allowable_life(load, basis="B", variability=jf.Variability(load=0.05))
+        ```
     """
 
     load: float = 0.0

@@ -73,6 +73,11 @@ class WoehlerCurves(Result):
             tested lives, with the `median_amplitude` and the marks of `Posterior.allowables`.
         unit: The stress unit of the tests, if they stated one.
         warnings: What to know before trusting it.
+
+    Example:
+        ```python
+        jf.woehler_curves(posterior).design_curve[["R", "cycles", "amplitude"]]
+        ```
     """
 
     design_curve: "pd.DataFrame"

@@ -48,7 +48,9 @@ class Propagation(Result):
         warnings: What to know before trusting it.
 
     Example:
-        >>> jf.propagate(material, load, {"S": (1, 4)}).life_quantile(0.05)
+        ```python
+        jf.propagate(material, load, {"S": (1, 4)}).life_quantile(0.05)
+        ```
     """
 
     inputs: dict[str, np.ndarray]
@@ -65,7 +67,9 @@ class Propagation(Result):
             Passes through the load.
 
         Example:
-            >>> lives.life_quantile([0.05, 0.5])
+            ```python
+            lives.life_quantile([0.05, 0.5])
+            ```
         """
         return np.exp(np.quantile(self.log_life, real(q, "q"), method="inverted_cdf"))
 
@@ -76,7 +80,13 @@ class Propagation(Result):
         return pd.DataFrame(self.inputs | {"life": np.exp(self.log_life)})
 
     def plot(self, ax: Any = None, *, against: str | None = None, label: str | None = None) -> Any:
-        """Draw the density of life, or a scatter plot of life `against` an input."""
+        """Draw the density of life, or a scatter plot of life `against` an input.
+
+        Args:
+            ax: The Matplotlib axes to draw on. By default, new ones.
+            against: The name of an input.
+            label: The density's name in the legend.
+        """
         return jfatigue.report.plot_propagation(self, ax, against, label)
 
     def _table(self) -> "pd.DataFrame":
@@ -118,7 +128,9 @@ def propagate(
         The draws, with the life of each.
 
     Example:
-        >>> jf.propagate(material, load, {"S": (1, 4), "load_scale": dist.LogNormal(0, 0.05)})
+        ```python
+        jf.propagate(material, load, {"S": (1, 4), "load_scale": dist.LogNormal(0, 0.05)})
+        ```
     """
     model = as_model(material)
     prior = Prior(distributions(model, inputs, n))

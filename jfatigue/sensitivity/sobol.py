@@ -46,7 +46,9 @@ class SobolIndices(Result):
         warnings: What to know before trusting them.
 
     Example:
-        >>> jf.sobol(material, load, {"S": (0.1, 4), "s": (0.1, 4)}).total["s"]
+        ```python
+        jf.sobol(material, load, {"S": (0.1, 4), "s": (0.1, 4)}).total["s"]
+        ```
     """
 
     first: dict[str, float]
@@ -66,7 +68,11 @@ class SobolIndices(Result):
         return table.sort_values("total", ascending=False)
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the indices with their intervals, and return the axes."""
+        """Draw the indices with their intervals, and return the axes.
+
+        Args:
+            ax: The Matplotlib axes to draw on. By default, new ones.
+        """
         return jfatigue.report.plot_sobol(self, ax)
 
     def _table(self) -> "pd.DataFrame":
@@ -109,7 +115,9 @@ def sobol(
         The indices, with bootstrap intervals.
 
     Example:
-        >>> jf.sobol(material, load, {"S": (0.1, 4), "s": (0.1, 4)}, n=1024).to_frame()
+        ```python
+        jf.sobol(material, load, {"S": (0.1, 4), "s": (0.1, 4)}, n=1024).to_frame()
+        ```
     """
     require(output in ("log_life", "life"), f'output is "log_life" or "life", not {output!r}.')
     require(estimator in ("salib", "paper"), f'estimator is "salib" or "paper", not {estimator!r}.')

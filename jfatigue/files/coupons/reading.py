@@ -84,9 +84,9 @@ def read_coupons(source: Source, **options: Unpack[TableOptions]) -> "Coupons":
         The tests, with their stresses in the table's unit.
 
     Example:
-        Fully reversed tests that were stopped at 10⁷ cycles:
-
-            coupons = jf.read_coupons("tests.xlsx", R=-1, stress="amplitude", runout_limit=1e7)
+        ```python
+        coupons = jf.read_coupons("tests.xlsx", R=-1, stress="amplitude", runout_limit=1e7)
+        ```
     """
     table = read_coupon_table(source, **options)
     return table_coupons(table, 1.0, table.unit)

@@ -50,9 +50,10 @@ def read_history(
         The load, in the file's unit times `scale`. A life under it counts passes through the file.
 
     Example:
-        A gauge in µm/m on steel with a modulus of 206,000 MPa gives a load in MPa:
-
-            load = jf.read_history("run.rsp", columns="Gauge A", scale=206_000 * 1e-6)
+        ```python
+        # A gauge in µm/m, on steel with a modulus of 206,000 MPa, gives a load in MPa.
+        load = jf.read_history("run.rsp", columns="Gauge A", scale=206_000 * 1e-6)
+        ```
     """
     return read_load(path, components=components, scale=scale, **options)[0]
 

@@ -47,7 +47,19 @@ def save_surrogate(surrogate: Surrogate, path: str | os.PathLike[str]) -> None:
 
 
 def load_surrogate(path: str | os.PathLike[str]) -> Surrogate:
-    """Open a stored surrogate."""
+    """Open a stored surrogate, of this release or of any earlier one.
+
+    Args:
+        path: A file from `Surrogate.save`.
+
+    Returns:
+        The surrogate, which serves as a load.
+
+    Example:
+        ```python
+        surrogate = jf.load_surrogate("path.nc")
+        ```
+    """
     with read_groups(path, "surrogate", VERSION) as (groups, details):
         data, cycles = groups["surrogate"], details.get("cycles")
         if cycles is not None:

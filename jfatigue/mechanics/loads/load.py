@@ -38,6 +38,12 @@ class Load(eqx.Module):
     Tensors are in the order xx yy zz xy yz zx. Each constructor picks the fastest exact route to
     a life that the values allow. Traced values hide their shape from it, so under `jit`, `vmap`
     or `grad` it is much faster to build a history once and vary it with `scaled`.
+
+    Example:
+        ```python
+        cycle = jf.Load.uniaxial(300, R=0.1)
+        jf.life(material, cycle.scaled(1.5))
+        ```
     """
 
     scale: Values = eqx.field(default=np.float64(1), kw_only=True)
@@ -54,9 +60,24 @@ class Load(eqx.Module):
         amplitude: Numbers | None = None,
         mean: Numbers | None = None,
     ) -> "Cycle":
-        """A constant-amplitude cycle along x. Arrays give a batch of loads.
+        """A constant-amplitude cycle along x, in the material's stress unit.
 
-        Give `max_stress` and the ratio `R` = minimum / maximum, or `amplitude` with `R` or `mean`.
+        Arrays give a batch of loads.
+
+        Args:
+            max_stress: The highest stress. Give this or `amplitude`.
+            R: The stress ratio, minimum over maximum. Give this or `mean`.
+            amplitude: Half the stress range.
+            mean: The mean stress.
+
+        Returns:
+            The load, which has `max_stress`, `R`, `amplitude` and `mean` as attributes.
+
+        Example:
+            ```python
+            jf.Load.uniaxial(400, R=0.1)
+            jf.Load.uniaxial(amplitude=[200, 250], mean=50)
+            ```
         """
         if (max_stress is None) == (amplitude is None) or (R is None) == (mean is None):
             raise InputError("Give one of max_stress and amplitude, and one of R and mean.")
@@ -88,7 +109,23 @@ class Load(eqx.Module):
         mean: Numbers = 0.0,
         shear_mean: Numbers = 0.0,
     ) -> "Load":
-        """xx = mean + amplitude sin θ, with xy = shear_mean + shear_amplitude sin(θ − phase)."""
+        """xx = mean + amplitude sin θ, with xy = shear_mean + shear_amplitude sin(θ − phase).
+
+        Args:
+            amplitude: Half the range of the axial stress.
+            shear_amplitude: Half the range of the shear stress.
+            phase_deg: The shear's lag, in degrees. An out-of-phase load takes single numbers.
+            mean: The mean axial stress.
+            shear_mean: The mean shear stress.
+
+        Returns:
+            One cycle of the load.
+
+        Example:
+            ```python
+            jf.Load.tension_torsion(200, 110, phase_deg=90)
+            ```
+        """
         axial = _amplitude(amplitude, "amplitude")
         shear = _amplitude(shear_amplitude, "shear_amplitude")
         phase = real(phase_deg, "phase_deg") * (np.pi / 180)
@@ -118,6 +155,14 @@ class Load(eqx.Module):
             stress_amplitude: The measured stress amplitude at half life. Without it, the
                 material's cyclic curve gives the stress.
             mean: The mean stress at half life.
+
+        Returns:
+            The load. Its life counts cycles, and not reversals.
+
+        Example:
+            ```python
+            jf.Load.strain_controlled(0.005, stress_amplitude=430)
+            ```
         """
         strain = _amplitude(strain_amplitude, "strain_amplitude")
         require(strain < 0.2, "A strain amplitude is a fraction, below 0.2: give 0.5 % as 0.005.")
@@ -143,6 +188,14 @@ class Load(eqx.Module):
             amplitude: Half the stress range of each. Give this or `stress_range`.
             stress_range: The highest less the lowest stress of each.
             mean: The mean stress of each.
+
+        Returns:
+            The load, with its cycles merged if there are more than 32 rows.
+
+        Example:
+            ```python
+            jf.Load.cycle_table([1, 50, 1000], amplitude=[400, 300, 150], mean=20)
+            ```
         """
         require((amplitude is None) != (stress_range is None), "Give amplitude or stress_range.")
         if amplitude is None:
@@ -166,6 +219,17 @@ class Load(eqx.Module):
         """Points of shape (n,), along x, or (n, 6), joined by straight lines and repeated.
 
         The columns of a DataFrame are taken by their labels, such as S13 or tau_xy.
+
+        Args:
+            stress: The stress at each instant. Six columns are in the order xx yy zz xy yz zx.
+
+        Returns:
+            The load. Its last point is joined to its first, and its life counts passes.
+
+        Example:
+            ```python
+            jf.Load.history([0, 300, -100, 250, -280])
+            ```
         """
         if operator.length_hint(stress) > MAX_POINTS:
             raise InputError(f"A history may have at most {MAX_POINTS:,} points.")
@@ -186,7 +250,20 @@ class Load(eqx.Module):
 
     @staticmethod
     def blocks(blocks: Sequence[tuple["Load", int]]) -> "Load":
-        """A programme of (load, number of passes), in order. Life then counts whole programmes."""
+        """A programme of (load, number of passes), in order. Life then counts whole programmes.
+
+        Args:
+            blocks: Pairs of a load and the whole number of times that it is repeated.
+
+        Returns:
+            The programme as one load.
+
+        Example:
+            ```python
+            high, low = jf.Load.uniaxial(380, R=0), jf.Load.uniaxial(300, R=-1)
+            jf.Load.blocks([(high, 5), (low, 200)])
+            ```
+        """
         require(len(blocks) > 0, "A programme needs at least one (load, count).")
         for load, count in blocks:
             require(count == int(count) and count > 0, f"A count must be 1, 2, 3 ...: {count!r}")
@@ -214,7 +291,20 @@ class Load(eqx.Module):
 
     @staticmethod
     def superposed(unit_stress: Numbers, signals: Numbers) -> "Load":
-        """Σ signal × stress: FE stress (channels, 6) at unit loads, and signals (n, channels)."""
+        """Σ signal × stress: FE stress (channels, 6) at unit loads, and signals (n, channels).
+
+        Args:
+            unit_stress: The stress for one unit of each channel, in the order xx yy zz xy yz zx.
+            signals: The load in each channel at each instant, in those units, such as kN.
+
+        Returns:
+            The history of stress, as a load.
+
+        Example:
+            ```python
+            jf.Load.superposed([300, 20, 0, 60, 0, 0], [0, 1, 0.2, 0.8, -0.9])
+            ```
+        """
         unit_stress = in_component_order(unit_stress, tensors=True)
         unit_stress, signals = real(unit_stress, "unit_stress"), real(signals, "signals")
         unit_stress = unit_stress[None] if np.ndim(unit_stress) == 1 else unit_stress
@@ -230,11 +320,35 @@ class Load(eqx.Module):
         return Load.history(signals @ unit_stress)
 
     def scaled(self, factor: Numbers) -> Self:
-        """This load with every stress multiplied by `factor`."""
+        """This load with every stress multiplied by `factor`.
+
+        Args:
+            factor: A number, or an array for a batch of loads. It may be traced.
+
+        Returns:
+            A new load. Its cycles are not counted again.
+
+        Example:
+            ```python
+            jf.life(material, load.scaled([0.9, 1.0, 1.1]))
+            ```
+        """
         return dataclasses.replace(self, scale=self.scale * real(factor, "factor"))
 
     def through(self, section: Section) -> Self:
-        """This load at the surface of a wall, falling with depth as `section` says."""
+        """This load at the surface of a wall, falling with depth as `section` says.
+
+        Args:
+            section: The wall, and the applied stress through it.
+
+        Returns:
+            A new load, whose life is the least over depth.
+
+        Example:
+            ```python
+            load.through(jf.Section.bending(thickness=5))
+            ```
+        """
         require(isinstance(section, Section), "through() takes a Section, such as Section.bending.")
         return dataclasses.replace(self, section=section)
 
@@ -247,6 +361,14 @@ class Load(eqx.Module):
         Args:
             K_p: The load at which the whole section yields, over the load at first yield. Without
                 it the section is taken to stay elastic. A value of 1 marks a true stress.
+
+        Returns:
+            A new load, marked as an elastic stress.
+
+        Example:
+            ```python
+            jf.life(material.with_cyclic_curve(), jf.Load.uniaxial(700, R=0.1).at_notch())
+            ```
         """
         share = np.float64(0)
         if K_p is not None:
@@ -256,7 +378,19 @@ class Load(eqx.Module):
         return dataclasses.replace(self, limit_share=share)
 
     def with_plastic_strain(self, strain: Numbers) -> Self:
-        """This load on material with a constant mesoscale plastic strain εp, of shape (6,)."""
+        """This load on material with a constant mesoscale plastic strain εp, of shape (6,).
+
+        Args:
+            strain: Fractions, in the order xx yy zz xy yz zx.
+
+        Returns:
+            A new load.
+
+        Example:
+            ```python
+            load.with_plastic_strain([0.002, -0.001, -0.001, 0, 0, 0])
+            ```
+        """
         strain = real(strain, "strain")
         require(np.shape(strain) == (6,), "A plastic strain has six components: xx yy zz xy yz zx.")
         return dataclasses.replace(self, plastic_strain=strain)

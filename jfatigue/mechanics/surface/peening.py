@@ -94,6 +94,20 @@ class Peening(eqx.Module):
 
         The table is kept as measured, and the rest of the wall carries the stress that balances
         it. If it spans more than half of its side of the wall, the whole wall shares the balance.
+
+        Args:
+            depth: Depths in the wall's length unit, rising from 0.
+            stress: The residual stress at each, in the material's stress unit.
+            normal: The surface's normal, in the load's axes.
+            sides: 2 if the far face of the wall is peened alike.
+
+        Returns:
+            The peening. It needs a load with a `Section`.
+
+        Example:
+            ```python
+            jf.Peening.measured(depth=[0, 0.05, 0.15, 0.3], stress=[-300, -380, -150, 20])
+            ```
         """
         depth, stress = depth_table(depth, stress)
         blank = Peening(0.0, depth[-1], normal=normal, sides=sides)

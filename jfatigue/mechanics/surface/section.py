@@ -21,6 +21,12 @@ class Section(eqx.Module):
 
     Lengths are in any one unit, shared with the depth of a `Peening`. Attach a section to a load
     with `load.through(section)`.
+
+    Example:
+        ```python
+        wall = jf.Section.bending(thickness=5)
+        jf.life(material, load.through(wall), jf.Peening(0.001, depth=0.2))
+        ```
     """
 
     thickness: Scalar
@@ -31,13 +37,37 @@ class Section(eqx.Module):
 
     @staticmethod
     def uniform(thickness: Numbers) -> "Section":
-        """The same stress at every depth, as in a bar under axial load."""
+        """The same stress at every depth, as in a bar under axial load.
+
+        Args:
+            thickness: The wall's thickness.
+
+        Returns:
+            The section, for `Load.through`.
+
+        Example:
+            ```python
+            jf.Section.uniform(thickness=5)
+            ```
+        """
         thickness = _length(thickness, "thickness")
         return Section(thickness, thickness * np.array([0.0, 1.0]), np.ones(2), np.float64(1))
 
     @staticmethod
     def bending(thickness: Numbers) -> "Section":
-        """Stress that falls linearly, to the opposite sign on the far face."""
+        """Stress that falls linearly, to the opposite sign on the far face.
+
+        Args:
+            thickness: The wall's thickness.
+
+        Returns:
+            The section, for `Load.through`.
+
+        Example:
+            ```python
+            jf.Section.bending(thickness=5)
+            ```
+        """
         thickness = _length(thickness, "thickness")
         return Section(
             thickness,
@@ -55,6 +85,21 @@ class Section(eqx.Module):
         The excess over the nominal stress decays as it does beside a circular hole (Kirsch),
         (x² + 3x⁴)/4 with x = radius / (radius + depth), which is exact at kt = 3. For another kt
         depth is stretched so that the gradient at the root stays (7/3) / radius.
+
+        Args:
+            thickness: The wall's thickness beneath the root.
+            radius: The notch's radius, in the same unit.
+            kt: The stress concentration factor. It only shapes the fall, so the load must be the
+                stress at the root.
+            bending: Whether the nominal stress is one of bending, and not uniform.
+
+        Returns:
+            The section, for `Load.through`.
+
+        Example:
+            ```python
+            jf.Section.notch(thickness=9, radius=1, kt=2.3, bending=True)
+            ```
         """
         thickness, radius = _length(thickness, "thickness"), _length(radius, "radius")
         kt = real(kt, "kt")
@@ -72,6 +117,19 @@ class Section(eqx.Module):
         """Stress against depth, such as an FE line-out. Only its ratio to the first value counts.
 
         It is linear between rows, and stays at the last value beyond them.
+
+        Args:
+            thickness: The wall's thickness.
+            depth: Depths in the same unit, rising from 0.
+            stress: The applied stress at each, in any unit.
+
+        Returns:
+            The section, for `Load.through`.
+
+        Example:
+            ```python
+            jf.Section.table(9, depth=[0, 0.5, 2, 9], stress=[174, 95, 45, -70])
+            ```
         """
         thickness = _length(thickness, "thickness")
         depth, stress = depth_table(depth, stress)

@@ -45,6 +45,11 @@ class Surrogate(Load):
 
     Attributes:
         error: Relative errors in life at points that training did not see: "median", "p95", "max".
+
+    Example:
+        ```python
+        jf.life(material, surrogate), surrogate.error["p95"]
+        ```
     """
 
     _box: Matrix
@@ -71,7 +76,16 @@ class Surrogate(Load):
         return dict(self._errors)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a NetCDF file that `load_surrogate` opens."""
+        """Write a NetCDF file that `load_surrogate` opens.
+
+        Args:
+            path: The file to write.
+
+        Example:
+            ```python
+            surrogate.save("path.nc")
+            ```
+        """
         jfatigue.files.save_surrogate(self, path)
 
     def __repr__(self) -> str:

@@ -76,6 +76,16 @@ def train_surrogate(
         normal: The peened surface's normal, if "strain" varies.
         tolerance: The relative error in life to aim for, at the 95th percentile.
         seed: Decides the points.
+
+    Returns:
+        A load that stands in for `load` within the ranges. Its `error` is the measured one.
+
+    Example:
+        ```python
+        path = jf.Load.tension_torsion(250, 140, phase_deg=90)
+        surrogate = jf.train_surrogate(material, path, {"sigma_f": (150, 210)})
+        jf.life(material.replace(sigma_f=170), surrogate)
+        ```
     """
     require(isinstance(material, Material), "A surrogate emulates a Material, not another model.")
     require(0 < tolerance < 1, "tolerance is a relative error, such as 0.01.")
