@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint notebook notebooks
+.PHONY: demo test test-slow lint docs examples notebook notebooks
 
 demo: $(VENV)/.has-base
 	$(BIN)/jfatigue demo --out out/demo
@@ -17,6 +17,15 @@ lint: $(VENV)/.has-check
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Builds the manual. Open build/site/index.html.
+docs: $(VENV)/.has-docs
+	$(BIN)/mkdocs build --strict
+
+# Brings the pages' printed figures, pictures and warning codes up to date. PAGES=tutorial takes one.
+examples: $(VENV)/.has-test
+	$(BIN)/python docs/tools/hooks.py
+	$(BIN)/python -m tests.run_examples $(PAGES)
 
 # Opens the notebooks.
 notebook: $(VENV)/.has-notebook
