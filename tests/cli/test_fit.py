@@ -149,9 +149,11 @@ def test_a_report_on_a_history_sets_miners_lives_beside_the_models(fitted, tmp_p
 
 
 @pytest.mark.slow
-def test_fix_holds_a_parameter(tmp_path):
-    _, results = fit(tmp_path, campaign(), "--model", "basquin", "--fix", "scatter=0.25")
-    assert results["calibration"]["fixed"]["scatter"] == 0.25
+def test_fix_holds_a_parameter_of_the_chosen_model_alone(tmp_path):
+    options = ("--model", "random-limit", "--fix", "limit_scatter=0.04", "--compare")
+    _, results = fit(tmp_path, campaign(), *options, "--draws", "200")
+    assert results["calibration"]["fixed"]["limit_scatter"] == 0.04
+    assert {row["model"] for row in results["comparison"]} == {"basquin", "random-limit"}
 
 
 def test_a_table_among_the_results_is_not_replaced(tmp_path):

@@ -17,7 +17,9 @@ def plot_rainflow(matrix: Mapping[str, Any], cycles: Cycles, unit: str | None, a
     """Counts by amplitude and mean, with rings on the cycles that do 1 % of the damage or more."""
     counts = np.ma.masked_equal(matrix["counts"], 0)
     colours = LogNorm(min(counts.min(), 1), max(counts.max(), 10))
-    cells = ax.pcolormesh(matrix["mean_edges"], matrix["amplitude_edges"], counts, norm=colours)
+    cells = ax.pcolormesh(
+        matrix["mean_edges"], matrix["amplitude_edges"], counts, norm=colours, alpha=0.55
+    )
     ax.figure.colorbar(cells, ax=ax, label="Cycles in a pass")
     for cycle in (cycle for cycle in cycles if cycle["elementary"] >= 0.01):
         size = 45 * np.sqrt(cycle["elementary"])

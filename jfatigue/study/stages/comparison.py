@@ -36,7 +36,8 @@ def stage(
         options["errors"] = "lognormal"
     names = [name for name in MODELS if name != "two-scale" or {"E", "sigma_u"} <= options.keys()]
     own = options.pop("model")
-    options.pop("miner", None)
+    for name in ("miner", "priors"):  # which suit only the model that they were given for
+        options.pop(name, None)
     fitters: dict[str, Any] = {name: partial(fit, model=name, **options) for name in names}
 
     def ranking(posterior: Posterior) -> Finding:
