@@ -143,7 +143,7 @@ def test_a_report_on_a_history_sets_miners_lives_beside_the_models(fitted, tmp_p
     by_amplitude = np.sum(found["rainflow"]["counts"], axis=1)
     edges = np.array(found["rainflow"]["amplitude_edges"])
     assert (by_amplitude[edges.searchsorted(240) - 1], by_amplitude[-1]) == (500, 2)
-    assert (found["load"], found["cycles"][0]["count"]) == ("flight", 500)
+    assert (found["load"], [cycle["count"] for cycle in found["cycles"]]) == ("flight", [500, 2])
     figures = {path.stem for path in (tmp_path / "out" / "figures").iterdir()}
     assert {"histories-rainflow", "histories-damage"} <= figures
 

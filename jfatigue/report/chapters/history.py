@@ -1,6 +1,7 @@
 """The chapter on histories: Miner's rule beside the model, and the cycles that do the damage."""
 
 from jfatigue.core.display import percent
+from jfatigue.prediction.posterior import fitted
 from jfatigue.report.document import Chapter, Prose, Row, Table, cell, renamed
 from jfatigue.report.figures.history import plot_damage_shares, plot_rainflow
 
@@ -34,6 +35,11 @@ def miner(chapter: Chapter, data: Row, name: str, tag: str = "") -> None:
         f"{percent(round(data['harmless_share'], 2))} of the damage comes from cycles that the "
         "model's median specimen survives for ever."
     )
+    if fitted(chapter.posterior).draws.model.has_material:
+        chapter.text[-1] += (
+            " Mean stress enters the rules only through the parameters k and j. Where those are "
+            "zero, the rules miss the harm of a tensile mean, and their lives are too long."
+        )
     shown = [
         {"Method": method, "Passes": lives[key], "Meaning": Prose(meaning)}
         for key, (method, meaning) in METHODS.items()

@@ -33,11 +33,14 @@ def miner(posterior: Posterior, load: Load) -> dict[str, Any]:
     top = amplitude.max()
     span = [[0, top], [mean.min() - top / 10, mean.max() + top / 10]]
     counts, amplitudes, means = np.histogram2d(amplitude, mean, BINS, span, weights=count)
+    # The largest cycle is counted as two halves, which a reader expects in one row.
+    table = check.to_frame().groupby(["amplitude", "mean", "equivalent", "harmless"]).sum()
+    table = table.reset_index()
     return {
         "lives": {"model": median} | check.lives,
         "slope": check.slope,
         "knee": check.knee,
         "harmless_share": check.harmless_share,
-        "cycles": check.to_frame().to_dict("records"),
+        "cycles": table.sort_values("elementary", ascending=False).to_dict("records"),
         "rainflow": {"amplitude_edges": amplitudes, "mean_edges": means, "counts": counts},
     }
