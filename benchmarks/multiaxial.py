@@ -1,54 +1,67 @@
-"""7075 aluminium: calibrate on axial and torsion tests, predict combined loads and spectra."""
+"""Combined loads from axial and torsion tests alone, and the 131 multiaxial fatigue limits.
 
+Every fit has default settings. `multiaxial.py limits` leaves out the lives.
+"""
+
+import sys
 import warnings
 
 import numpy as np
 import pandas as pd
 import public_data
+import scoring
 from machine import describe
 
 import jfatigue as jf
-from jfatigue.mechanics.material import RANGES
-from jfatigue.prediction.posterior import fitted
-
-# Points in the file, each a reversal, and the measured reversals to failure (Wei et al. 2020).
-SPECTRA = {
-    "Non_Proportional_FALLSTAFF_f2500L.mat": (35_964, [1_221_030]),
-    "Proportional_Felix_350kline.mat": (350_000, [1_340_500, 1_748_119]),
-    "Felix_450Mpa.mat": (6_825_183, [5_956_555, 1_971_920, 2_905_820]),
-}
+from jfatigue.inference.default_priors import closed_form_priors
+from jfatigue.inference.target import Prior
+from jfatigue.mechanics.criterion import Criterion
+from jfatigue.mechanics.loads.load import cycle_set
+from jfatigue.mechanics.tensors import trace, von_mises
 
 
-def lives(posterior: jf.Posterior, load: jf.Load, draws: int) -> np.ndarray:
-    """The life of the median specimen, for some draws."""
-    some = fitted(posterior).draws.thinned(draws)
-    return np.asarray(jf.life(jf.Material(**{k: some.value(k) for k in RANGES}), load))
+def limit_errors() -> pd.Series:
+    """The predicted over the measured fatigue limit, less one: positive is unsafe.
+
+    κ follows from each material's two limits, and k and j are the medians of their priors.
+    """
+    prior = Prior(closed_form_priors())
+    drawn = prior.values(prior.sample(np.random.default_rng(0), 20_000))
+    k, j = np.median(drawn["k"]), np.median(drawn["k"] * drawn["j_ratio"])
+    angle, errors = np.linspace(0, 2 * np.pi, 360, endpoint=False), []
+    for row in public_data.table("coupons/multiaxial-limits.csv").itertuples():
+        points = np.zeros((len(angle), 6))
+        points[:, 0] = row.sigma_x_mean_MPa + row.sigma_x_amplitude_MPa * np.sin(angle)
+        points[:, 1] = row.sigma_y_mean_MPa + row.sigma_y_amplitude_MPa * np.sin(angle)
+        points[:, 2] = row.sigma_z_mean_MPa
+        lag = np.radians(row.phase_deg)
+        points[:, 3] = row.tau_mean_MPa + row.tau_amplitude_MPa * np.sin(angle - lag)
+        cycles = cycle_set(jf.Load.history(points))
+        kappa = max(3 * (row.shear_limit_MPa / row.normal_limit_MPa) ** 2 - 1, 0.0)
+        criterion = Criterion(row.normal_limit_MPa, k, j, kappa)
+        amplitude = criterion.amplitude(cycles.amplitude, cycles.trace)
+        needed = criterion.equivalent(amplitude, trace(cycles.middle), von_mises(cycles.middle))
+        errors.append(row.normal_limit_MPa / needed.max() - 1)
+    return pd.Series(errors)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", jf.FatigueWarning)
     print(describe())
-    file = public_data.path("coupons/al7075-tension-torsion.csv")
-    simple, combined = (jf.read_coupons(file, where={"table": t}, unit="MPa") for t in ([3, 4], 5))
-    posterior = jf.fit(simple, E=71700, sigma_u=561, sigma_y=501)
-    print(posterior)
-    table = pd.read_csv(file, comment="#")
-    loads = simple.loads + combined.loads
-    table["ratio"] = [np.median(lives(posterior, load, 256)) for load in loads] / table.N_f
-    table["kind"] = table.table.map({3: "axial", 4: "torsion"}).fillna(
-        table.delta.map("{}°".format)
-    )
-    table["within 3"] = table.ratio.between(1 / 3, 3)
-    ratios = table.groupby("kind", sort=False)
-    print("Predicted over measured life:")
+    errors = limit_errors()
     print(
-        ratios.ratio.agg(["count", "min", "median", "max"]).join(ratios["within 3"].sum()).round(2)
+        f"{len(errors)} limits: {(errors.abs() <= 0.1).mean():.0%} within 10 %; the most unsafe is "
+        f"{errors.max():+.1%} and the most conservative {errors.min():+.1%}"
     )
-    print(f"Combined loads within a factor of 3: {table[table.table == 5]['within 3'].sum()} of 23")
-    for name, (points, measured) in SPECTRA.items():
-        found = points * lives(posterior, public_data.history(name), 1000)
-        low, reversals, high = np.quantile(found, [0.05, 0.5, 0.95], method="nearest")
-        print(
-            f"{name}: {reversals:.3g} reversals (90 % of draws: {low:.3g} to {high:.3g}); "
-            f"ratios {np.round(reversals / np.array(measured), 2)}"
-        )
+    if sys.argv[1:] == ["limits"]:
+        sys.exit()
+    found, both = {}, {}
+    for name, (rows, strengths) in public_data.multiaxial_sets().items():
+        combined = rows[public_data.is_combined(rows)]
+        simple = public_data.tension_torsion(rows.drop(combined.index))
+        posterior = jf.fit(simple, **strengths)
+        found[name] = scoring.predictions(posterior, public_data.tension_torsion(combined))
+        both[name] = found[name][combined.sigma_amplitude_MPa.to_numpy() > 0]
+        print(name, found[name].ratio.round(2).tolist(), flush=True)
+    print(f"Axial and shear stress both alternate:\n{scoring.report(both)}")
+    print(f"With torsion under a static axial stress as well:\n{scoring.report(found)}")

@@ -1,18 +1,19 @@
 """Printed Ti-6Al-4V: calibrate on unpeened tests and half the peened ones, predict the rest.
 
 The peened tests are put in order of stress and dealt alternately. Each half predicts the other.
+`peened.py ours` leaves out the stepped laws.
 """
 
+import sys
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import scoring
 from machine import describe
 
 import jfatigue as jf
-from jfatigue.prediction.curves import share_below
-from jfatigue.prediction.posterior import fitted
 
 FILE = Path(__file__).parents[1] / "data" / "ti64-printed" / "coupons.csv"
 # Series, the unpeened surface, σ_y and σ_u. Kahlin gives no E, so Benedetti's serves throughout.
@@ -23,7 +24,7 @@ STUDIES = {
 }
 
 
-def predictions(study: str, half: int) -> list[dict[str, object]]:
+def predictions(study: str, half: int, laws: str) -> pd.DataFrame:
     """A row for each held-out test."""
     series, plain, sigma_y, sigma_u = STUDIES[study]
     coupons = jf.read_coupons(FILE, where={"series": series}, treatment="surface")
@@ -31,28 +32,21 @@ def predictions(study: str, half: int) -> list[dict[str, object]]:
     for name in set(treatment) - {plain}:
         own = np.flatnonzero(treatment == name)
         held[own[np.argsort(coupons.amplitude[own], kind="stable")][1 - half :: 2]] = True
-    posterior = jf.fit(coupons[~held], 113e3, sigma_u, sigma_y=sigma_y, untreated=plain)
-    test, rows = coupons[held], []
-    for i, below in enumerate(share_below(fitted(posterior).draws, test)):
-        name = test.treatment[i]
-        strain = 100 * np.quantile(posterior.samples[f"strain[{name}]"], [0.05, 0.5, 0.95])
-        median = posterior.life_quantile(test.loads[i], 0.5, name)
-        rows.append(
-            {"study": study, "treatment": name, "half": half, "amplitude": test.amplitude[i]}
-            | {"cycles": test.cycles[i], "runout": test.runout[i], "median": float(f"{median:.3g}")}
-            # A run-out contradicts the interval only by outlasting it.
-            | {"in 90 %": below < 0.95 and (below > 0.05 or test.runout[i])}
-            | {"strain, %": "{1:.3f} ({0:.3f} to {2:.3f})".format(*strain)}
-            | {"converged": not any("converged" in note for note in posterior.warnings)}
-        )
+    options = {"sigma_y": sigma_y, "untreated": plain, "laws": laws, "draws": 1000}
+    posterior = jf.fit(coupons[~held], 113e3, sigma_u, **options)
+    rows = scoring.predictions(posterior, coupons[held])
+    r_hat = max(posterior.diagnostics["r_hat"].values())
+    print(f"{study}, {laws}, R-hat {r_hat:.3f}: {rows.ratio.round(2).tolist()}", flush=True)
     return rows
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", jf.FatigueWarning)
     print(describe())
-    table = pd.DataFrame([row for s in STUDIES for half in (0, 1) for row in predictions(s, half)])
-    print(table.to_string(index=False))
-    print(
-        table.groupby(["study", "treatment", "half"], sort=False)["in 90 %"].agg(["sum", "count"])
-    )
+    found = {}
+    for laws in ["closed-form"] if sys.argv[1:] == ["ours"] else ["closed-form", "stepped"]:
+        parts = {x: pd.concat([predictions(x, half, laws) for half in (0, 1)]) for x in STUDIES}
+        found[laws] = pd.concat(parts.values())
+        print(scoring.report(parts), flush=True)
+    if "stepped" in found:
+        print(f"The closed-form laws lead by {scoring.lead(*found.values())}")

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.special import logsumexp
 
 import jfatigue as jf
 from jfatigue.prediction.curves import at_tests
@@ -15,14 +16,15 @@ def predictions(posterior: jf.Posterior, tests: jf.Coupons, draws: int = 500) ->
     contradicts the 90 % interval only by outlasting it.
     """
     some = fitted(posterior).draws.thinned(draws)
-    medians, log_failure = at_tests(some, tests, "median", "failure")
+    medians, log_failure, log_density = at_tests(some, tests, "median", "failure", "density")
     ratio = np.exp(np.median(medians, axis=0)) / tests.cycles
     below = np.exp(log_failure).mean(axis=0)
+    density = logsumexp(log_density, axis=0) - np.log(some.size)
     return pd.DataFrame(
         {
             "ratio": np.where(tests.runout, np.nan, ratio),
             "covered": (below < 0.95) & ((below > 0.05) | tests.runout),
-            "score": posterior.log_predictive(tests),
+            "score": np.where(tests.runout, np.log(np.maximum(1 - below, 1e-12)), density),
         }
     )
 
