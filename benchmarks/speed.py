@@ -51,8 +51,8 @@ def one_pass(material: jf.Material, load: jf.Load) -> jax.Array:
     """One pass of the general scan, with its damage, at D = 0.1."""
     load, material, residual = normalised(material, load, np.zeros(6))
     zero = Deviator.of(residual)
-    course = nonproportional._course(load, residual)
-    return nonproportional.damage_pass(course, Laws.at(material, 0.1), zero.stack(), zero, zero)[0]
+    path = nonproportional._stress_path(load, residual)
+    return nonproportional.damage_pass(path, Laws.at(material, 0.1), zero.stack(), zero, zero)[0]
 
 
 def scan_rate(lanes: int) -> tuple[float, float]:

@@ -168,15 +168,15 @@ class ReferenceLoads(eqx.Module):
             values["sigma_f"] = values["limit_ratio"] * limit[0]
         laws = Laws.at(unchecked({"S": 1.0, "p_D": 1.0} | values), 0.0)
         over = overstress(limit, values["sigma_f"])
-        log_slip = jnp.log(4 * over / laws.stiffness)
+        log_dp = jnp.log(4 * over / laws.stiffness)
         if "p_D" in self.derived:
-            log_p = jnp.log(values["threshold_life"]) + log_slip[1]
+            log_p = jnp.log(values["threshold_life"]) + log_dp[1]
             values["p_D"] = jnp.exp(log_p - laws.log_threshold(over[1]))
         if "S" in self.derived:
             # A rough damage phase, D_c / (Δp (Y/S)^s), with Y of the uniaxial peak, solved for S.
             peak = jnp.maximum(self.amplitude[2] + self.mean[2], self.amplitude[2])
             energy = (0.87 * values["sigma_f"] ** 2 + 0.13 * peak**2) / (2 * values["E"])
-            log_p = jnp.log(values["damage_life"] / values["D_c"]) + log_slip[2]
+            log_p = jnp.log(values["damage_life"] / values["D_c"]) + log_dp[2]
             values["S"] = energy * jnp.exp(log_p / values["s"])
 
 

@@ -16,6 +16,7 @@ from jfatigue.mechanics.loads.merging import TOLERANCE
 from jfatigue.mechanics.loads.summary import peak_stress
 from jfatigue.mechanics.material import Material
 from jfatigue.mechanics.surface.peening import Peening, check_wall, in_plane, unbounded_residual
+from jfatigue.mechanics.tensors import trace, von_mises
 
 ABOVE_YIELD = Cause(
     "above-yield",
@@ -28,6 +29,13 @@ LOCAL_YIELD = Cause(
 ABOVE_ULTIMATE = Cause(
     "above-ultimate", "critical", "A stress that is taken as a true one is above ultimate strength."
 )
+COMPRESSED_TORSION = Cause(
+    "compressed-torsion",
+    "critical",
+    "Compression is credited in full to a cycle of shear, which tests show to be unconservative.",
+)
+MOSTLY_SHEAR = 0.4
+"""The amplitude of the trace over that of the von Mises stress: 1 if axial, and 0 in torsion."""
 MERGING_ERROR = Cause(
     "merging-error", "caution", "Merging a history's cycles changed its damage by over 2 %."
 )
@@ -75,6 +83,7 @@ def load_warnings(material: Material, load: Load, peening: Peening | None) -> li
                 "plain bar at once. If it is the elastic stress at a notch, use load.at_notch()."
             )
         ]
+    found += _torsion_warnings(material, load, peening)
     if peening is None:
         return found + yielding
     residual = _strongest_residual(material, load, peening)
@@ -126,6 +135,26 @@ def _yield_warnings(material: Material, peak: Values, what: str) -> list[Notice]
     ]
 
 
+def _torsion_warnings(material: Material, load: Load, peening: Peening | None) -> list[Notice]:
+    """A warning if compression is credited to a cycle that is mostly shear."""
+    points = np.asarray(load._extremes())
+    points = points[..., :: points.shape[-2] // 2**16 + 1, :]  # enough of a long history
+    mean = points.mean(axis=-2, keepdims=True)
+    amplitude, swing = von_mises(points - mean).max(axis=-1), abs(trace(points - mean)).max(axis=-1)
+    compressed = trace(mean[..., 0, :]) < -0.1 * amplitude
+    if peening is not None and (peening.table is not None or np.any(peening.strain > 0)):
+        compressed = True
+    if not np.any(material.k) or not np.any(compressed & (swing < MOSTLY_SHEAR * amplitude)):
+        return []
+    return [
+        COMPRESSED_TORSION(
+            "This cycle is mostly shear, and the model credits it with the whole benefit of a "
+            "compressive mean or residual stress. Torsion tests of 7075 under axial compression "
+            "had about a tenth of the predicted life. Confirm the benefit by a test in torsion."
+        )
+    ]
+
+
 def _merging_warnings(material: Material, load: Load) -> list[Notice]:
     cycles = load.cycles if isinstance(load, Counted) else getattr(load, "merged", None)
     if cycles is None or not is_counted(load, material) or cycles.error <= 2 * TOLERANCE:
@@ -151,7 +180,7 @@ def _range_warnings(material: Material) -> list[Notice]:
             )
         )
     laws = Laws.at(material, material.D_c)
-    if np.any(laws.criterion.loss(laws.pressure_gain) > laws.shear_gain):
+    if np.any(laws.criterion.loss(laws.trace_factor) > laws.deviator_factor):
         found.append(
             UNVERIFIED_PARAMETERS(
                 "k is so high that, before the crack, the yield surface swells faster than a "

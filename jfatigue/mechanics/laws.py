@@ -20,10 +20,10 @@ class Laws(NamedTuple):
     """The material's coefficients at damage D."""
 
     material: Material
-    shear_gain: Scalar
-    """1 / (1 − bD): the micro deviator for a unit meso deviator."""
-    pressure_gain: Scalar
-    """1 / (1 − aD): the micro trace for a unit meso trace."""
+    deviator_factor: Scalar
+    """1 / (1 − bD): the localisation factor of the deviator."""
+    trace_factor: Scalar
+    """1 / (1 − aD): the localisation factor of the trace."""
     stiffness: Scalar
     """K(D) = 3G(1−b)/(1−bD) + C_y(1−D), so that dp = f_trial / K."""
     hardening_share: Scalar
@@ -38,11 +38,13 @@ class Laws(NamedTuple):
         a = (1 + nu) / (3 * (1 - nu))
         b = 2 * (4 - 5 * nu) / (15 * (1 - nu))
         G = material.E / (2 * (1 + nu))
-        shear_gain = 1 / (1 - b * D)
+        deviator_factor = 1 / (1 - b * D)
         hardening = material.C_y * (1 - D)
-        stiffness = 3 * G * (1 - b) * shear_gain + hardening
+        stiffness = 3 * G * (1 - b) * deviator_factor + hardening
         closure = h * ((1 - D) / (1 - h * D)) ** 2
-        return cls(material, shear_gain, 1 / (1 - a * D), stiffness, hardening / stiffness, closure)
+        return cls(
+            material, deviator_factor, 1 / (1 - a * D), stiffness, hardening / stiffness, closure
+        )
 
     @property
     def criterion(self) -> Criterion:
@@ -52,22 +54,22 @@ class Laws(NamedTuple):
     @property
     def accommodation(self) -> Scalar:
         """3G(1−b): the stress that a unit of the part's plastic strain puts on the inclusion."""
-        return self.stiffness * (1 - self.hardening_share) / self.shear_gain
+        return self.stiffness * (1 - self.hardening_share) / self.deviator_factor
 
     def energy(self, micro_trace: Scalar, eq_squared: Scalar, determinant: Scalar) -> Scalar:
         """2E·Y from the invariants of σ̃."""
         principal = principal_values(micro_trace, eq_squared, determinant)
         return energy(self.material.nu, self.closure, principal, micro_trace)
 
-    def typical_energy(self, least_trace: Scalar, most_trace: Scalar) -> Scalar:
-        """The order of 2E·Y over a range of meso trace: a yardstick that keeps powers in range."""
-        low, high = least_trace * self.pressure_gain, most_trace * self.pressure_gain
+    def reference_energy(self, least_trace: Scalar, most_trace: Scalar) -> Scalar:
+        """The order of 2E·Y over a range of meso trace: a reference that keeps powers in range."""
+        low, high = least_trace * self.trace_factor, most_trace * self.trace_factor
         pressure = sum(weighted_square(self.closure, x) for x in (low, high)) / 3
         return self.criterion.radius(low) ** 2 + pressure + 1e-12
 
-    def relative_rate(self, energy: Scalar, yardstick: Scalar) -> Scalar:
-        """dD/dp = (Y/S)^s at `energy`, over its value at `yardstick`."""
-        return jnp.exp(self.material.s * jnp.log(jnp.maximum(energy * (1 / yardstick), 1e-12)))
+    def relative_rate(self, energy: Scalar, reference: Scalar) -> Scalar:
+        """dD/dp = (Y/S)^s at `energy`, over its value at `reference`."""
+        return jnp.exp(self.material.s * jnp.log(jnp.maximum(energy * (1 / reference), 1e-12)))
 
     def log_rate(self, energy: Scalar) -> Scalar:
         """ln dD/dp = s ln(Y/S)."""

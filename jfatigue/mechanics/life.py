@@ -76,8 +76,8 @@ def life(material: Material, load: Load, peening: Peening | None = None) -> jax.
 @jax.jit
 def exp_life(log: Values) -> jax.Array:
     """exp, with a gradient of zero where the result is infinite."""
-    endless = log > np.log(jnp.finfo(log.dtype).max) - 1e-3
-    return jnp.where(endless, jnp.inf, jnp.exp(jnp.where(endless, 0.0, log)))
+    infinite = log > np.log(jnp.finfo(log.dtype).max) - 1e-3
+    return jnp.where(infinite, jnp.inf, jnp.exp(jnp.where(infinite, 0.0, log)))
 
 
 def footprint(load: Load, laws: str = "stepped") -> int:

@@ -117,13 +117,13 @@ class State(NamedTuple):
 def increment(material: Material, threshold: Scalar, state: State, stress: Tensor) -> State:
     """Go straight to the meso `stress`. Damage grows with the part of p beyond `threshold`."""
     laws = Laws.at(material, state.D)
-    trial = (Deviator.of(stress) - state.misfit) * laws.shear_gain - state.back_stress
-    traces = (state.micro_trace, trace(stress) * laws.pressure_gain)
+    trial = (Deviator.of(stress) - state.misfit) * laws.deviator_factor - state.back_stress
+    traces = (state.micro_trace, trace(stress) * laws.trace_factor)
     moved = flow(state.relative, trial - state.relative, *map(laws.criterion.radius, traces))
     correction = trial - moved.relative
     back_stress = state.back_stress + correction * laws.hardening_share
-    misfit = state.misfit + correction * ((1 - laws.hardening_share) / laws.shear_gain)
-    dp = moved.slip / laws.stiffness
+    misfit = state.misfit + correction * ((1 - laws.hardening_share) / laws.deviator_factor)
+    dp = moved.plastic / laws.stiffness
     strength = 2 * material.E * material.S
     rate = mean_rate(laws, moved, state.back_stress, traces, strength)
     growth = rate * jnp.clip(state.p + dp - threshold, 0.0, dp)
@@ -165,18 +165,18 @@ def simulate(material: Material, load: Load, peening: Peening | None = None) -> 
     # The fast life only spaces the records, and refuses what would take too long.
     expected = float(np.exp(log_total(parts)))
     if not is_counted(load, material):
-        corners = np.asarray(load._points() + residual)
-        return _stepped(material, corners, load.plastic_strain, expected, unit)
-    equivalent, corners = _equivalent_cycle(material, load, residual)
+        vertices = np.asarray(load._points() + residual)
+        return _stepped(material, vertices, load.plastic_strain, expected, unit)
+    equivalent, vertices = _equivalent_cycle(material, load, residual)
     if material.laws == "closed-form":
-        one = _stepped(equivalent, corners, load.plastic_strain, np.inf, unit, shakedown=3)
+        one = _stepped(equivalent, vertices, load.plastic_strain, np.inf, unit, shakedown=3)
         return _straight_lines(material, parts, one.loops[:1])
     require(
         len(cycle_set(load).count) == 1,
         "simulate() steps through a history only under the paper's criterion, without a cyclic "
         "curve. Use life().",
     )
-    return _stepped(equivalent, corners, load.plastic_strain, expected, unit)
+    return _stepped(equivalent, vertices, load.plastic_strain, expected, unit)
 
 
 def _equivalent_cycle(material: Material, load: Load, residual: Tensor) -> tuple[Material, Tensors]:
@@ -201,19 +201,19 @@ def _straight_lines(material: Material, parts: Jump, loops: tuple[Loop, ...]) ->
     threshold, growth = np.exp([parts.log_threshold, parts.log_damage])
     passes = np.unique(np.append(np.linspace(0, threshold + growth, RECORDS), threshold))
     damage = np.maximum(passes - threshold, 0) / growth * float(material.D_c)
-    return Simulation(float(passes[-1]), passes, damage, passes * np.exp(parts.log_slip), loops)
+    return Simulation(float(passes[-1]), passes, damage, passes * np.exp(parts.log_dp), loops)
 
 
 def _stepped(
     material: Material,
-    corners: Tensors,
+    vertices: Tensors,
     plastic_strain: Tensor,
     expected: float,
     unit: float,
     shakedown: int | None = None,
 ) -> Simulation:
     """Step to the crack. With `shakedown`, step only that many passes, and with no damage."""
-    ends = increments(corners, least=16)
+    ends = increments(vertices, least=16)
     if np.isfinite(expected) and expected * len(ends) > MAX_INCREMENTS:
         raise InputError(
             f"Stepping this life of {expected:.3g} passes would take {expected * len(ends):.2g} "
@@ -221,17 +221,17 @@ def _stepped(
         )
     threshold = np.inf if shakedown else float(material.p_D)
     if material.m > 0 and not shakedown:
-        threshold = _threshold(material, corners, ends, plastic_strain)
-    start = _first_loading(material, threshold, plastic_strain, corners[0])
+        threshold = _threshold(material, vertices, ends, plastic_strain)
+    start = _first_loading(material, threshold, plastic_strain, vertices[0])
     passes = shakedown or max(2, min(SHAKEDOWN_PASSES, 10**7 // len(ends)))
     counts, states = _step_to_crack(material, threshold, start, ends, expected, passes)
 
-    time = np.append(0.0, distance_behind(np.vstack([corners[:1], ends])))
+    time = np.append(0.0, distance_behind(np.vstack([vertices[:1], ends])))
     passes = counts // len(ends) + time[counts % len(ends)]
     damage, p = (np.array([float(getattr(s, name)) for s in states]) for name in ("D", "p"))
     life = float(passes[-1]) if damage[-1] >= material.D_c else np.inf
     whole = np.flatnonzero((counts % len(ends) == 0) & (damage < material.D_c))
-    fine = increments(corners[: LOOP_POINTS // 4], least=200)[:LOOP_POINTS]
+    fine = increments(vertices[: LOOP_POINTS // 4], least=200)[:LOOP_POINTS]
     loops = []
     for i in np.unique(whole[[min(1, len(whole) - 1), len(whole) // 2, -1]]) if len(whole) else ():
         stress, strain = compiled(_loop, light=True)(
@@ -242,14 +242,14 @@ def _stepped(
 
 
 def _threshold(
-    material: Material, corners: Tensors, ends: Tensors, plastic_strain: Tensor
+    material: Material, vertices: Tensors, ends: Tensors, plastic_strain: Tensor
 ) -> float:
     """The p at which damage starts, from a pass that has been stepped until it is stable."""
-    state, n = _first_loading(material, np.inf, plastic_strain, corners[0]), len(ends)
+    state, n = _first_loading(material, np.inf, plastic_strain, vertices[0]), len(ends)
     settling = max(2, min(SETTLING_PASSES, 10**7 // n))
     state = _run(material, np.inf, state, jnp.asarray(ends), 0, settling * n)[0]
     strain, p = map(np.asarray, compiled(_undamaged_pass, n < 10**5)(material, state, ends))
-    return threshold_strain(Laws.at(material, 0.0), Deviator.of(corners).stack(), strain, p)
+    return threshold_strain(Laws.at(material, 0.0), Deviator.of(vertices).stack(), strain, p)
 
 
 def _undamaged_pass(material: Material, start: State, ends: Tensors) -> tuple[Matrix, Vector]:

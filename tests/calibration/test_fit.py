@@ -1,5 +1,7 @@
 """`fit` on simulated campaigns, ordinary and odd. All share one shape, and so one compilation."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -9,7 +11,10 @@ from jfatigue.inference.default_priors import ReferenceLoads, default_priors
 from jfatigue.inference.samplers.reparameterisation import Reparameterised
 from jfatigue.inference.target import Prior, Target
 from jfatigue.mechanics.material import parameters
-from tests.conftest import STEEL, approx
+from jfatigue.models.catalogue import as_model
+from jfatigue.prediction.curves import at_tests
+from jfatigue.prediction.posterior import fitted
+from tests.conftest import STEEL, approx, silent_on, warns_of
 
 pytestmark = pytest.mark.usefixtures("hasty_batches")
 TRUTH = STEEL.replace(C_y=STEEL.E / 200, k=0.3, m=2.0, p_D=10, S=6.0, s=2.0)
@@ -48,24 +53,31 @@ def base():
     return coupons, fit(coupons)
 
 
-def test_intervals_cover(base):
-    """A small version of benchmarks/interval_coverage.py."""
-    runs, rng, hits, shares = 4, np.random.default_rng(99), [], []
+@pytest.mark.slow
+def test_intervals_cover():
+    """A small version of benchmarks/interval_coverage.py.
+
+    An interval that is half as wide as it should be, or twice as wide, fails both checks.
+    """
+    runs, rng, scores, shares = 12, np.random.default_rng(99), [], []
     for seed in range(runs):
-        posterior = fit(campaign(seed), seed) if seed else base[1]
-        for name, true in {"sigma_f": 180, "scatter": 0.3, "limit_scatter": 0.05}.items():
-            low, high = np.quantile(posterior.samples[name], [0.05, 0.95])
-            hits.append(low < true < high)
+        posterior = fit(campaign(seed), seed)
+        for name, true in {"scatter": 0.3, "limit_scatter": 0.05}.items():
+            draws = np.log(posterior.samples[name])
+            scores.append((draws.mean() - np.log(true)) / draws.std())
+        medians = np.log(jf.life(TRUTH, LOAD)), fitted(posterior).draws.each("median", LOAD, 0.0)
+        scores.append((medians[1].mean() - medians[0]) / medians[1].std())
         low, high = posterior.life_quantile(LOAD, [0.05, 0.95])
         new = specimens(rng, np.full(2000, 230.0))
         shares.append(np.mean((low < new) & (new < high)))
-    assert sum(hits) >= stats.binom.ppf(0.002, len(hits), 0.9)
-    assert np.mean(shares) == approx(0.9, abs=4 * np.std(shares, ddof=1) / np.sqrt(runs))
+    low, high = stats.chi2.ppf([0.001, 0.999], len(scores))
+    assert low < np.sum(np.square(scores)) < high
+    assert np.mean(shares) == approx(0.9, abs=0.05)
 
 
 def test_the_samplers_coordinates_keep_volume_and_hold_the_life(base):
     fixed = parameters(TRUTH)
-    anchors = ReferenceLoads.of(base[0], fixed, ("sigma_f", "p_D", "S"))
+    anchors = ReferenceLoads.of(base[0], as_model(TRUTH), ("sigma_f", "p_D", "S"))
     chart = Reparameterised(Target(Prior(default_priors("two-scale"), anchors), None))
     u = chart.prior.sample(np.random.default_rng(0), 600)
     np.testing.assert_allclose(chart.inverse(chart.forward(u)), u, atol=1e-4)
@@ -162,6 +174,7 @@ def test_odd_campaigns_give_an_answer_and_say_its_limits(stress, cycles, runout,
     assert median > 1e7 if coupons.runout.all() else 5e4 < median < 1e6
 
 
+@pytest.mark.slow
 def test_the_strain_of_a_treatment_is_recovered():
     rng, amplitude = np.random.default_rng(5), np.repeat([200, 250, 150, 190, 260, 320.0], 4)
     mean, strain = np.repeat([0, 150, 0.0], 8), np.repeat([0, 0, 4e-4], 8)
@@ -174,7 +187,8 @@ def test_the_strain_of_a_treatment_is_recovered():
     )  # fmt: skip
     with pytest.raises(jf.InputError, match="untreated"):
         fit(coupons)
-    posterior = fit(coupons, untreated="machined")
+    unchanged = {"limit_factor[shot/glass]": 1.0, "life_factor[shot/glass]": 1.0}
+    posterior = fit(coupons, untreated="machined", priors=unchanged)
     found = posterior.samples["strain[shot/glass]"]
     assert found.mean() == approx(4e-4, abs=3 * found.std()) and found.std() < 1.5e-4
     assert "k" not in posterior.unidentified
@@ -202,3 +216,90 @@ def test_modulus_in_another_unit_is_refused(base):
         jf.fit(base[0], E=197, sigma_u=577)
     with pytest.raises(jf.InputError, match="above sigma_u"):
         jf.fit(base[0], E=28500, sigma_u=84)
+
+
+def test_tests_far_below_the_strength_are_doubted(base):
+    with warns_of("unit-mismatch"):
+        jf.fit(base[0], E=197e4, sigma_u=5770, draws=100)
+    assert "unit-mismatch" not in [notice.code for notice in base[1].warnings]
+    with silent_on("unit-mismatch"), silent_on("notch-stress"), silent_on("estimated-curve"):
+        fit(base[0], priors={"K_prime": 900.0, "n_prime": 0.13})
+
+
+def test_what_the_tests_cannot_touch_keeps_its_prior(base):
+    samples = base[1].samples
+    assert stats.kstest(np.log(samples["kappa"]), stats.norm(np.log(0.2), 1.1).cdf).pvalue > 1e-3
+    assert "damage_sum" not in said(base[1]) and "damage_sum" in base[1].unidentified
+
+
+@pytest.mark.parametrize("model", ["basquin", "random-limit"])
+def test_an_untreated_label_changes_nothing_in_the_standard_models(base, model):
+    coupons = base[0]
+    labelled = jf.Coupons(coupons.loads, coupons.cycles, coupons.runout, treatment="machined")
+    posterior = fit(labelled, model=model, untreated="machined")
+    assert posterior.log_predictive(labelled) == approx(posterior.log_predictive(coupons))
+    assert posterior.reliability(LOAD, 1e5, "machined") == posterior.reliability(LOAD, 1e5)
+
+
+def test_a_comparison_says_when_a_fit_is_rough(base):
+    rough = dataclasses.replace(base[1], diagnostics={**base[1].diagnostics, "r_hat": {"m": 1.2}})
+    with warns_of("rough-score"):
+        jf.compare(base[0], {"rough": lambda tests: rough}, folds=0)
+    with silent_on("rough-score"):
+        jf.compare(base[0], {"sound": lambda tests: base[1]}, folds=0)
+
+
+def test_a_stored_fit_keeps_its_laws(base, tmp_path):
+    base[1].save(tmp_path / "fit.nc")
+    stored = jf.load_posterior(tmp_path / "fit.nc")
+    assert stored.material().laws == "closed-form"
+    assert stored.reliability(LOAD, 1e5) == base[1].reliability(LOAD, 1e5)
+
+
+@pytest.mark.slow
+def test_the_papers_notch_stresses_still_fit(paper_coupons, tmp_path):
+    with warns_of("notch-stress", "estimated-curve"):
+        posterior = jf.fit(paper_coupons, E=16750, sigma_u=137.5, sigma_y=95, draws=600)
+    posterior.save(tmp_path / "notch.nc")
+    stored = jf.load_posterior(tmp_path / "notch.nc")
+    with silent_on("above-ultimate"):
+        medians = [stored.life_quantile(load, 0.5) for load in paper_coupons.loads]
+    assert np.abs(np.log(medians / paper_coupons.cycles)).max() < np.log(1.5)
+
+
+@pytest.mark.slow
+def test_strain_controlled_tests_are_fitted_with_the_others():
+    truth = TRUTH.replace(laws="closed-form", K_prime=1000.0, n_prime=0.15)
+    stress = np.repeat([300.0, 380, 450], 2)
+    strain = stress / truth.E + (stress / 1000) ** (1 / 0.15)
+    loads = [
+        jf.Load.strain_controlled(e, stress_amplitude=x)
+        for e, x in zip(strain, stress, strict=True)
+    ]
+    loads += [
+        jf.Load.strain_controlled(0.004),
+        *(jf.Load.uniaxial(x, -1) for x in (200, 215, 230, 260)),
+    ]
+    lives = np.array([float(jf.life(truth, load)) for load in loads])
+    coupons = jf.Coupons(
+        loads, lives * np.exp(np.random.default_rng(0).normal(0, 0.15, len(loads)))
+    )
+    posterior = fit(coupons)
+    assert (posterior.material().K_prime, posterior.material().n_prime) == approx(
+        (1000, 0.15), rel=1e-4
+    )
+    medians = at_tests(fitted(posterior).draws, coupons, "median")[0]
+    assert np.abs(np.median(medians, axis=0) - np.log(lives)).max() < 0.3
+
+
+@pytest.mark.slow
+def test_spectrum_tests_narrow_the_damage_sum(base):
+    coupons, before = base
+    table = jf.Load.cycle_table([1, 20, 300], amplitude=[290, 240, 205])
+    lives = 0.3 * float(jf.life(TRUTH, table)) * np.array([0.8, 1.0, 1.25, 0.9])
+    more = jf.Coupons(
+        [*coupons.loads, *[table] * 4], [*coupons.cycles, *lives], [*coupons.runout, 0, 0, 0, 0]
+    )
+    after = np.log(fit(more).samples["damage_sum"])
+    assert after.std() < np.log(before.samples["damage_sum"]).std() / 2
+    assert after.mean() == approx(np.log(0.3), abs=3 * after.std())

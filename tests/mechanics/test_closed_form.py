@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import jfatigue as jf
 from jfatigue.mechanics.integrate.curve import limit_curve
-from tests.conftest import STEEL
+from tests.conftest import STEEL, silent_on, warns_of
 from tests.mechanics.truth import COUNTED, closed_form_life
 
 XX, XY = np.eye(6)[0], np.eye(6)[3]
@@ -93,3 +93,27 @@ def test_the_table_of_a_spectrum_follows_the_exact_life():
 def test_bad_extensions_are_refused(change):
     with pytest.raises(jf.InputError, match=next(iter(change))):
         STEEL.replace(**change)
+
+
+def test_the_benefit_of_compression_in_torsion_is_doubted():
+    torsion, shot = jf.Load.tension_torsion(0, 150), jf.Peening(5e-4)
+    for case in ((torsion, shot), (jf.Load.tension_torsion(0, 150, mean=-100),)):
+        with warns_of("compressed-torsion"):
+            jf.life(COUNTED, *case)
+    with silent_on("compressed-torsion"):
+        jf.life(COUNTED, torsion), jf.life(COUNTED, jf.Load.tension_torsion(200, 100), shot)
+
+
+def test_simulate_steps_through_the_equivalent_cycle():
+    material = STEEL.replace(k=0.2, j=0.1, kappa=0.4, m=1.0).with_cyclic_curve()
+    load = jf.Load.tension_torsion(420, 200, 60, mean=150).at_notch()
+    expected = float(jf.life(material, load))
+    assert jf.simulate(material, load).life == pytest.approx(expected, rel=0.01, abs=1)
+    with pytest.raises(jf.InputError, match="life"):
+        jf.simulate(material, jf.Load.history([300, -300, 250, -250]))
+
+
+def test_simulate_draws_the_closed_form():
+    run = jf.simulate(COUNTED, jf.Load.uniaxial(amplitude=250, mean=30))
+    assert run.life == pytest.approx(closed_form_life(COUNTED, 250, 30), rel=1e-6)
+    assert run.damage[-1] == pytest.approx(COUNTED.D_c) and len(run.loops) == 1

@@ -148,7 +148,7 @@ def increment_error(radii, pieces):
     )
     for i in range(pieces):
         moved = flow(relative, Deviator.unstack(step / pieces), radius[i], radius[i + 1])
-        relative, total = moved.relative, total + moved.slip
+        relative, total = moved.relative, total + moved.plastic
     found = np.append(relative.stack(), total)
     slip, n = 0.0, 20_000
     for radius in np.linspace(*radii, n + 1)[1:]:

@@ -44,6 +44,7 @@ def test_neubers_rule_is_solved_at_any_stress(elastic, n):
 
 
 def test_the_estimated_curve_has_the_proof_stress_and_necks_at_the_tensile_strength():
+    assert COUNTED.replace(sigma_y=570).with_cyclic_curve().n_prime == 0.11
     strain = np.linspace(1e-4, 1, 100_000)
     engineering = YIELDING.K_prime * strain**YIELDING.n_prime * np.exp(-strain)
     assert engineering.max() == pytest.approx(577, rel=1e-6)

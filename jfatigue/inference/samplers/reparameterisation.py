@@ -20,7 +20,7 @@ from jfatigue.core.compiling import compiled
 from jfatigue.inference.default_priors import ReferenceLoads, overstress
 from jfatigue.inference.target import Prior, Target
 from jfatigue.mechanics.integrate.proportional import cycle_jump
-from jfatigue.mechanics.integrate.quadrature import LEAN
+from jfatigue.mechanics.integrate.quadrature import COARSE
 from jfatigue.mechanics.integrate.routes import jump, normalised
 from jfatigue.mechanics.loads.load import Load
 from jfatigue.mechanics.material import unchecked
@@ -92,7 +92,7 @@ def _log_phases(prior: Prior, rows: Matrix) -> Matrix:
         values["sigma_f"] = limit - jnp.maximum(over, 0.005 * limit)
         elastic = {k: x for k, x in values.items() if k not in ("K_prime", "n_prime")}
         inputs = normalised(unchecked(elastic, reference.laws), load, jnp.zeros(6))
-        parts = cycle_jump(*inputs, LEAN) if reference.laws == "stepped" else jump(*inputs)
+        parts = cycle_jump(*inputs, COARSE) if reference.laws == "stepped" else jump(*inputs)
         return jnp.stack([parts.log_threshold, parts.log_damage])
 
     return jax.vmap(one)(rows)

@@ -160,7 +160,7 @@ def _fall(limit: Scalar, excess: Values) -> Values:
 def sharing_damage(
     material: Material, loads: Cycle, rays: Rays, span: tuple[Scalar, Scalar]
 ) -> Cycle:
-    """Unpeened `loads` whose curves cost little, since those on one ray share the dear part.
+    """Unpeened `loads` whose curves cost little, since those on one ray share the expensive part.
 
     At a given excess, a factor λ on a load multiplies Δp by λ and Y by λ². So it multiplies the
     damage phase by λ^−(2s+1), and one table of that phase serves the whole ray.
@@ -261,9 +261,9 @@ def _singular(anchor: tuple[Any, ...], excess: Values) -> tuple[Values, Values]:
     """
     top, head_start, growth, knees, m = anchor
     fallen = _fall(top, excess)
-    slip = sum(jnp.minimum(fallen + head_start, knee) for knee in knees) + 1e-12
-    threshold = m * jnp.log(jnp.maximum(1 - top + fallen, 1e-3)) - (m + 1) * jnp.log(slip)
-    return threshold, jnp.log(jnp.log(1 + growth / slip))
+    overstress = sum(jnp.minimum(fallen + head_start, knee) for knee in knees) + 1e-12
+    threshold = m * jnp.log(jnp.maximum(1 - top + fallen, 1e-3)) - (m + 1) * jnp.log(overstress)
+    return threshold, jnp.log(jnp.log(1 + growth / overstress))
 
 
 def _evaluate(

@@ -1,8 +1,8 @@
 """One load increment: a straight step in stress, at fixed damage.
 
 The flow rule is integrated in closed form along the step (Krieg and Krieg's tractrix). On a
-straight path that equals the return dp = f_trial / K. On a turning path, where radial return is
-only first order, it is exact for k = 0 and second order otherwise.
+straight path that equals the return dp = f_trial / K. On a non-proportional path, where radial
+return is only first order, it is exact for k = 0 and second order otherwise.
 
 All of it happens in the plane of ξ = σ̃' − X and the step Δ. So a tensor is carried as the pair
 (a, b) that stands for a ξ + b Δ, and the work is on scalars.
@@ -30,7 +30,7 @@ class Flow(NamedTuple):
     start: Deviator
     step: Deviator
     end: Pair
-    slip: Scalar
+    plastic: Scalar
     """K dp."""
     contact: Scalar
     """The fraction of the step that was elastic."""
@@ -39,7 +39,7 @@ class Flow(NamedTuple):
     alignment: Scalar
     """The cosine between those two."""
     skew: Scalar
-    """(last − first) / (last + first) of the rate of slip."""
+    """(last − first) / (last + first) of the plastic strain rate."""
 
     def tensor(self, a: Scalar, b: Scalar) -> Deviator:
         """a ξ + b Δ."""
@@ -54,11 +54,15 @@ class Flow(NamedTuple):
 def flow(relative: Deviator, step: Deviator, radius: Scalar, next_radius: Scalar) -> Flow:
     """Move ξ by the elastic trial `step` while the radius goes to `next_radius`.
 
-    With θ between the normal and the step, tan(θ/2) decays as exp(−length / radius), and
-    K dp = ∫ cos θ ds − dr.
+    With θ between the normal and the step, dθ/ds = −sin θ / r. So over a plastic length L
+
+        tan(θ/2) = tan(θ₀/2) exp(−L/r)
+        K dp = ∫ cos θ ds − Δr = L + r ln(1 − (1 − cos θ₀)(1 − exp(−2L/r))/2) − Δr
+
+    (Krieg and Krieg, J Pressure Vessel Technol 99, 1977). The argument of that logarithm is `lag`.
     """
     xx, xs, ss = relative @ relative, relative @ step, step @ step + TINY
-    plastic = xx + 2 * xs + ss > next_radius * next_radius
+    yields = xx + 2 * xs + ss > next_radius * next_radius
     contact = _contact(xx, xs, ss, radius, next_radius - radius)
     growth = (1 - contact) * (next_radius - radius)
     mean_radius = next_radius - growth / 2 + 1e-9
@@ -72,7 +76,7 @@ def flow(relative: Deviator, step: Deviator, radius: Scalar, next_radius: Scalar
     cosine = jnp.clip((xs + t * ss) * per_radius * per_length, -1.0, 1.0)
     decay = jnp.exp(-jnp.minimum(length / mean_radius, 30.0))
     lag = jnp.maximum(1 - (1 - cosine) * (1 - decay * decay) / 2, 1e-6)
-    slip = jnp.where(plastic, positive(length + mean_radius * jnp.log(lag) - growth), 0.0)
+    plastic = jnp.where(yields, positive(length + mean_radius * jnp.log(lag) - growth), 0.0)
 
     # The last normal is `kept` × the first one + `gained` × the step's direction.
     turn = (1 - decay) * (1 + decay + cosine * (1 - decay)) / 2
@@ -81,16 +85,16 @@ def flow(relative: Deviator, step: Deviator, radius: Scalar, next_radius: Scalar
     last = (kept * first[0], kept * first[1] + gained * per_length)
     # Ending on a division makes XLA store this pair, and not recompute it for each component.
     parts = (decay * first[0], decay * first[1] + turn * per_length)
-    a, b = (jnp.where(plastic, part * next_radius, lag) / lag for part in parts)
+    a, b = (jnp.where(yields, part * next_radius, lag) / lag for part in parts)
     early, late = (positive(c * length - growth) for c in (cosine, kept * cosine + gained))
     skew = (late - early) / (late + early + 1e-12)
-    return Flow(relative, step, (a, b), slip, contact, first, last, kept + gained * cosine, skew)
+    return Flow(relative, step, (a, b), plastic, contact, first, last, kept + gained * cosine, skew)
 
 
 def mean_rate(
-    laws: Laws, moved: Flow, back_stress: Deviator, micro_trace: Pair, yardstick: Scalar
+    laws: Laws, moved: Flow, back_stress: Deviator, micro_trace: Pair, reference: Scalar
 ) -> Scalar:
-    """The mean of dD/dp over the plastic part of a step, relative to its value at `yardstick`.
+    """The mean of dD/dp over the plastic part of a step, relative to its value at `reference`.
 
     Two Gauss points make it fourth order. `back_stress` is that before the step, and
     `micro_trace` holds the values before and after.
@@ -109,7 +113,7 @@ def mean_rate(
         )
         stress = back_stress + moved.tensor(a, b)
         energy = laws.energy(tr, stress @ stress, stress.determinant())
-        total += (0.5 + moved.skew * (node - 0.5)) * laws.relative_rate(energy, yardstick)
+        total += (0.5 + moved.skew * (node - 0.5)) * laws.relative_rate(energy, reference)
     return total
 
 

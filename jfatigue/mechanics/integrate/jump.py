@@ -21,13 +21,14 @@ from jfatigue.core.numerics import gauss, positive, safe_log
 from jfatigue.mechanics.material import Material
 
 SURVEY_NODES = 16
+"""The levels of D that are surveyed for the places where small cycles start to do harm."""
 
 
 class Order(NamedTuple):
     """When in a pass things happen: shares that fall between successive `edges` of time."""
 
     edges: Vector
-    slip: Vector
+    plastic: Vector
     threshold: Vector
     damage: Matrix
     """One row for each node in D."""
@@ -41,9 +42,9 @@ class Jump(NamedTuple):
     cracks: Flags
     log_threshold: Scalar
     log_damage: Scalar
-    log_slip: Scalar
+    log_dp: Scalar
     """ln Δp of a pass at D = 0."""
-    first_slip: Scalar | None = None
+    first_dp: Scalar | None = None
     """The p of the first loading, which carries the elastic domain to the load's mean.
 
     The closed form leaves it out.
@@ -104,10 +105,10 @@ def log_correction(jump: Jump) -> Scalar:
     damage phase. No crack starts before the first peak, a quarter of a pass in. A life of a few
     passes also depends on the order of events within the pass.
     """
-    if jump.first_slip is None:
+    if jump.first_dp is None:
         return jnp.zeros_like(jump.log_damage)
     log_whole = jnp.logaddexp(jump.log_threshold, jump.log_damage)
-    log_credit = safe_log(jump.first_slip) - jump.log_slip
+    log_credit = safe_log(jump.first_dp) - jump.log_dp
     threshold_left = 1 - jnp.exp(jnp.minimum(log_credit - jump.log_threshold, 0.0))
     surplus = jnp.exp(jnp.minimum(log_credit - jump.log_damage, 30.0)) * (
         1 - jnp.exp(jnp.minimum(jump.log_threshold - log_credit, 0.0))

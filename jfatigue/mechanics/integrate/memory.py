@@ -1,4 +1,4 @@
-"""Rainflow counting inside a scan, for the threshold phase of a turning path.
+"""Rainflow counting inside a scan, for the threshold phase of a non-proportional path.
 
 A signal that follows Masing's rule, with branches of range^power, travels Σ range^power over the
 rainflow half cycles. So the count needs only a stack of open reversals, and has a gradient.

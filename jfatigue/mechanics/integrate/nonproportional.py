@@ -33,15 +33,17 @@ from jfatigue.mechanics.material import Material
 from jfatigue.mechanics.tensors import Deviator, size, trace
 
 LONG = 4096
+"""With more increments than this, most are elastic, and it pays to skip those."""
 MAX_PASSES = 200
+"""With secant steps, a pass just above the fatigue limit is stable well within this many."""
 DRIFT = 1e-4
-"""A pass is stable once it ends this close to its start, relative to the slip within it."""
+"""A pass is stable once it ends this close to its start, relative to its plastic strain."""
 
 
-class Course(NamedTuple):
-    """The corners of a pass, as five deviator components and the trace, and its increments."""
+class StressPath(NamedTuple):
+    """The vertices of a pass, as five deviator components and the trace, and its increments."""
 
-    corners: Tensors
+    vertices: Tensors
     grid: Grid
 
 
@@ -54,18 +56,18 @@ class Point(NamedTuple):
 
 def path_limits(load: Path, material: Material, residual: Values) -> tuple[Values, Values]:
     """The σ_f above which the path shakes down, at D = 0 and D = D_c."""
-    return _balls(_course(load, residual), material)[0]
+    return _balls(_stress_path(load, residual), material)[0]
 
 
 def path_jump(load: Path, material: Material, residual: Tensor) -> Jump:
     """The life of any closed path."""
-    course = _course(load, residual)
-    limits, centres = _balls(course, material)
+    path = _stress_path(load, residual)
+    limits, centres = _balls(path, material)
     cracks, spread = overstress_spread(material, limits)
     virgin = Laws.at(material, 0.0)
     middle = Deviator.unstack(centres[0])
     # The ball's centre follows the load, though it carries no gradient itself.
-    average = Deviator.unstack(course.corners[:, :5].mean(axis=0))
+    average = Deviator.unstack(path.vertices[:, :5].mean(axis=0))
     middle += average - jax.lax.stop_gradient(average)
     mean_back = virgin.mean_back_stress(middle, load.plastic_strain)
 
@@ -74,8 +76,8 @@ def path_jump(load: Path, material: Material, residual: Tensor) -> Jump:
     ) -> tuple[Scalar, Vector, Vector]:
         laws = Laws.at(material, D)
         guess = centres[0] + (centres[1] - centres[0]) * jax.lax.stop_gradient(D / material.D_c)
-        start = settle(course, laws, jax.lax.stop_gradient(guess * laws.shear_gain))
-        return *damage_pass(course, laws, start, mean_back, middle), start
+        start = settle(path, laws, jax.lax.stop_gradient(guess * laws.deviator_factor))
+        return *damage_pass(path, laws, start, mean_back, middle), start
 
     if load.one_loop:
         x, weights = gauss(7)
@@ -86,13 +88,13 @@ def path_jump(load: Path, material: Material, residual: Tensor) -> Jump:
     log_rate, damage, starts = jax.vmap(stable_pass)(jnp.append(0.0, D))
     log_passes = jnp.log(weights * slope) - log_rate[1:]
 
-    slip, loop, used = _threshold_pass(course, virgin, starts[0], load.one_loop)
-    total = jnp.maximum(slip.sum(), 1e-12)
+    plastic, loop, used = _threshold_pass(path, virgin, starts[0], load.one_loop)
+    total = jnp.maximum(plastic.sum(), 1e-12)
     log_used = jnp.log(loop / virgin.stiffness) + safe_log(used.sum())
     first = (middle - virgin.initial_back_stress(load.plastic_strain)).norm() / virgin.stiffness
-    order = None if load.one_loop else Order(_edges(load), slip, used, damage[1:], log_passes)
+    order = None if load.one_loop else Order(_edges(load), plastic, used, damage[1:], log_passes)
     return Jump(
-        cracks & ~(slip.sum() <= 0),
+        cracks & ~(plastic.sum() <= 0),
         virgin.log_threshold(loop / 4) - log_used,
         logsumexp(log_passes),
         jnp.log(total / virgin.stiffness),
@@ -103,46 +105,50 @@ def path_jump(load: Path, material: Material, residual: Tensor) -> Jump:
 
 
 def damage_pass(
-    course: Course, laws: Laws, start: Vector, mean_back: Deviator, middle: Deviator
+    path: StressPath, laws: Laws, start: Vector, mean_back: Deviator, middle: Deviator
 ) -> tuple[Scalar, Vector]:
     """ln dD/dN of one pass from the state `start`, and each chunk's share of it."""
-    traces = course.corners[:, 5]
-    yardstick = jax.lax.stop_gradient(laws.typical_energy(traces.min(), traces.max()))
-    base = mean_back - middle * (laws.hardening_share * laws.shear_gain)
+    traces = path.vertices[:, 5]
+    reference = jax.lax.stop_gradient(laws.reference_energy(traces.min(), traces.max()))
+    base = mean_back - middle * (laws.hardening_share * laws.deviator_factor)
 
     def visit(_: None, moved: Flow, a: Point, b: Point) -> tuple[None, Scalar]:
         back_stress = base + (a.deviator - moved.start) * laws.hardening_share
-        return None, moved.slip * mean_rate(laws, moved, back_stress, (a.trace, b.trace), yardstick)
+        return None, moved.plastic * mean_rate(
+            laws, moved, back_stress, (a.trace, b.trace), reference
+        )
 
-    damage = _sweep(course, laws, start, visit)[2]
+    damage = _sweep(path, laws, start, visit)[2]
     total = jnp.maximum(damage.sum(), 1e-18)
-    return jnp.log(total / laws.stiffness) + laws.log_rate(yardstick), damage / total
+    return jnp.log(total / laws.stiffness) + laws.log_rate(reference), damage / total
 
 
-def _course(load: Path, residual: Tensor) -> Course:
+def _stress_path(load: Path, residual: Tensor) -> StressPath:
     stress = load.points * load.scale + residual
-    return Course(jnp.stack([*Deviator.of(stress), trace(stress)], axis=-1), load.grid)
+    return StressPath(jnp.stack([*Deviator.of(stress), trace(stress)], axis=-1), load.grid)
 
 
-def _balls(course: Course, material: Material) -> tuple[tuple[Scalar, Scalar], Matrix]:
+def _balls(path: StressPath, material: Material) -> tuple[tuple[Scalar, Scalar], Matrix]:
     """The limits at D = 0 and D = D_c, and the centres of their balls in meso stress."""
 
     def ball(D: Scalar) -> tuple[Scalar, Vector]:
         laws = Laws.at(material, D)
-        swelling = laws.criterion.loss(course.corners[:, 5] * laws.pressure_gain) / laws.shear_gain
-        radius, centre = smallest_ball(course.corners[:, :5], swelling)
-        return radius * laws.shear_gain, centre
+        swelling = (
+            laws.criterion.loss(path.vertices[:, 5] * laws.trace_factor) / laws.deviator_factor
+        )
+        radius, centre = smallest_ball(path.vertices[:, :5], swelling)
+        return radius * laws.deviator_factor, centre
 
     limits, centres = jax.vmap(ball)(jnp.array([0.0, 1.0]) * material.D_c)
     return (limits[0], limits[1]), centres
 
 
 def _point(laws: Laws, row: Tensor) -> Point:
-    return Point(Deviator.unstack(row) * laws.shear_gain, row[5] * laws.pressure_gain)
+    return Point(Deviator.unstack(row) * laws.deviator_factor, row[5] * laws.trace_factor)
 
 
 def _sweep(
-    course: Course, laws: Laws, start: Vector, visit: Callable[..., Any], carry: Any = None
+    path: StressPath, laws: Laws, start: Vector, visit: Callable[..., Any], carry: Any = None
 ) -> tuple[Vector, Any, Any]:
     """Step through a pass from `start`, the stacked σ̃' − X.
 
@@ -152,13 +158,13 @@ def _sweep(
 
     def increment(relative: Deviator, carry: Any, rows: tuple[Tensor, Tensor]) -> Any:
         a, b = _point(laws, rows[0]), _point(laws, rows[1])
-        step = Deviator.unstack(rows[1] - rows[0]) * laws.shear_gain
+        step = Deviator.unstack(rows[1] - rows[0]) * laws.deviator_factor
         moved = flow(relative, step, laws.criterion.radius(a.trace), laws.criterion.radius(b.trace))
         return moved.relative, *visit(carry, moved, a, b)
 
     def skipping(relative: Deviator, carry: Any, rows: tuple[Values, Values]) -> Any:
-        trial = relative + Deviator.unstack(rows[1] - rows[0]) * laws.shear_gain
-        yields = trial @ trial > laws.criterion.radius(rows[1][5] * laws.pressure_gain) ** 2
+        trial = relative + Deviator.unstack(rows[1] - rows[0]) * laws.deviator_factor
+        yields = trial @ trial > laws.criterion.radius(rows[1][5] * laws.trace_factor) ** 2
         return jax.lax.cond(
             anywhere(yields),
             lambda: increment(relative, carry, rows),
@@ -170,31 +176,31 @@ def _sweep(
         return (relative, carry, jax.tree.map(jnp.add, state[2], amounts)), None
 
     # Most of a long record is elastic. A CPU gains by skipping that; a GPU would have to wait.
-    skip = course.grid.segment.size > LONG and jax.default_backend() == "cpu"
-    first, relative = course.corners[0], Deviator.unstack(start)
+    skip = path.grid.segment.size > LONG and jax.default_backend() == "cpu"
+    first, relative = path.vertices[0], Deviator.unstack(start)
     shapes = jax.eval_shape(increment, relative, carry, (first, first))[2]
     zeros = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)
 
     @jax.checkpoint
     def chunk(state: Any, grid: Grid) -> tuple[Any, Any]:
         relative, carry, last = state
-        ends = grid.stresses(course.corners)
+        ends = grid.stresses(path.vertices)
         rows = (jnp.concatenate([last[None], ends[:-1]]), ends)
         (relative, carry, sums), _ = jax.lax.scan(add, (relative, carry, zeros), rows)
         return (relative, carry, ends[-1]), sums
 
-    (relative, carry, _), sums = jax.lax.scan(chunk, (relative, carry, first), course.grid)
+    (relative, carry, _), sums = jax.lax.scan(chunk, (relative, carry, first), path.grid)
     return relative.stack(), carry, sums
 
 
-def _slip_pass(course: Course, laws: Laws, start: Vector) -> tuple[Vector, Vector]:
-    end, _, slip = _sweep(course, laws, start, lambda _, moved, *points: (None, moved.slip))
-    return end, slip
+def _plastic_pass(path: StressPath, laws: Laws, start: Vector) -> tuple[Vector, Vector]:
+    end, _, plastic = _sweep(path, laws, start, lambda _, moved, *points: (None, moved.plastic))
+    return end, plastic
 
 
-def _first_guess(course: Course, laws: Laws, centre: Vector) -> Vector:
+def _first_guess(path: StressPath, laws: Laws, centre: Vector) -> Vector:
     """The state at the start of a pass if the elastic domain is as near `centre` as it can be."""
-    first = _point(laws, course.corners[0])
+    first = _point(laws, path.vertices[0])
     return _within(first.deviator.stack() - centre, laws.criterion.radius(first.trace))
 
 
@@ -203,26 +209,26 @@ def _within(state: Vector, radius: Scalar) -> Vector:
 
 
 @jax.custom_jvp
-def _settle(course: Course, laws: Laws, centre: Vector) -> Vector:
+def _settle(path: StressPath, laws: Laws, centre: Vector) -> Vector:
     """The state at the start of a stabilised pass, from a guess at the elastic domain's centre.
 
     Passes are repeated, with a secant step along the slowest mode, until they stop drifting.
     """
-    first = _point(laws, course.corners[0])
+    first = _point(laws, path.vertices[0])
     radius = laws.criterion.radius(first.trace)
     noise = 20 * jnp.finfo(radius.dtype).eps * (radius + first.deviator.norm())
 
     def again(loop: tuple[Any, ...]) -> tuple[Any, ...]:
         state, last_end, last_drift, count, _ = loop
-        end, slip = _slip_pass(course, laws, state)
+        end, plastic = _plastic_pass(path, laws, state)
         drift = end - state
-        done = ~(jnp.sqrt(drift @ drift) > DRIFT * slip.sum() + noise)
+        done = ~(jnp.sqrt(drift @ drift) > DRIFT * plastic.sum() + noise)
         change = drift - last_drift
         secant = jnp.clip(-(drift @ change) / (change @ change + TINY), 0.0, 30.0)
         secant = jnp.where((count % 3 == 2) & ~done, secant, 0.0)
         return _within(end + secant * (end - last_end), radius), end, drift, count + 1, done
 
-    state = _first_guess(course, laws, centre)
+    state = _first_guess(path, laws, centre)
     loop = (state, state, jnp.zeros_like(state), jnp.array(0), jnp.array(False))
     return jax.lax.while_loop(lambda loop: ~loop[4] & (loop[3] < MAX_PASSES), again, loop)[1]
 
@@ -230,33 +236,33 @@ def _settle(course: Course, laws: Laws, centre: Vector) -> Vector:
 @_settle.defjvp
 def _settle_jvp(primals: Any, tangents: Any) -> tuple[Vector, Vector]:
     """Differentiate the fixed point itself, however many passes it took to find."""
-    course, laws, _ = primals
+    path, laws, _ = primals
     state = _settle(*primals)
 
-    def end(corners: Tensors, laws: Laws, state: Vector) -> Vector:
-        return _slip_pass(Course(corners, course.grid), laws, state)[0]
+    def end(vertices: Tensors, laws: Laws, state: Vector) -> Vector:
+        return _plastic_pass(StressPath(vertices, path.grid), laws, state)[0]
 
-    contraction = jax.jacfwd(end, argnums=2)(course.corners, laws, state)
-    inputs, moves = (course.corners, laws), (tangents[0].corners, tangents[1])
-    _, pushed = jax.jvp(lambda corners, laws: end(corners, laws, state), inputs, moves)
+    contraction = jax.jacfwd(end, argnums=2)(path.vertices, laws, state)
+    inputs, moves = (path.vertices, laws), (tangents[0].vertices, tangents[1])
+    _, pushed = jax.jvp(lambda vertices, laws: end(vertices, laws, state), inputs, moves)
     return state, jnp.linalg.inv((1 + 1e-5) * jnp.eye(5) - contraction) @ pushed
 
 
 def _threshold_pass(
-    course: Course, laws: Laws, start: Vector, one_loop: bool
+    path: StressPath, laws: Laws, start: Vector, one_loop: bool
 ) -> tuple[Vector, Scalar, Vector]:
-    """Each chunk's slip, the slip of the largest loop, and each chunk's use of the threshold.
+    """K Δp of each chunk and of the largest loop, and each chunk's use of the threshold.
 
     Use is counted in largest loops. The plastic strain is projected on several directions and
     each projection is rainflow counted. Summed over directions, a loop's width is in proportion
     to its length (Cauchy), so one convex loop counts 1, and a uniaxial history Miner's sum.
     """
     if one_loop:
-        slip = _slip_pass(course, laws, start)[1]
-        total = jnp.maximum(slip.sum(), 1e-12)
-        return slip, total, slip / total
-    directions = fresh(memory.DIRECTIONS) @ _principal_axes(course.corners[:, :5])
-    origin = _point(laws, course.corners[0]).deviator - Deviator.unstack(start)
+        plastic = _plastic_pass(path, laws, start)[1]
+        total = jnp.maximum(plastic.sum(), 1e-12)
+        return plastic, total, plastic / total
+    directions = fresh(memory.DIRECTIONS) @ _principal_axes(path.vertices[:, :5])
+    origin = _point(laws, path.vertices[0]).deviator - Deviator.unstack(start)
     power, weights = laws.material.m + 1, fresh(memory.WEIGHTS)
 
     def project(moved: Flow, point: Point) -> Vector:
@@ -264,33 +270,33 @@ def _threshold_pass(
 
     def extent(carry: Any, moved: Flow, _: Point, b: Point) -> tuple[Any, Any]:
         last, low, high = carry
-        value = jnp.where(moved.slip > 0, project(moved, b), last)
+        value = jnp.where(moved.plastic > 0, project(moved, b), last)
         carry = (value, jnp.minimum(low, value), jnp.maximum(high, value))
-        return carry, (moved.slip, weights @ jnp.abs(value - last))
+        return carry, (moved.plastic, weights @ jnp.abs(value - last))
 
     zero = jnp.zeros(len(weights), start.dtype)
-    _, (_, low, high), (slip, travel) = _sweep(course, laws, start, extent, (zero, zero, zero))
+    _, (_, low, high), (plastic, travel) = _sweep(path, laws, start, extent, (zero, zero, zero))
     unit = jax.lax.stop_gradient((high - low).max()) + 1e-9
 
     def count(past: memory.Memory, moved: Flow, _: Point, b: Point) -> Any:
-        value = jnp.where(moved.slip > 0, project(moved, b) / unit, past.value)
+        value = jnp.where(moved.plastic > 0, project(moved, b) / unit, past.value)
         past, added = memory.remember(past, value, power)
         return past, weights @ added
 
     def counted_pass(past: memory.Memory, _: None) -> tuple[memory.Memory, Vector]:
-        return _sweep(course, laws, start, count, past)[1:]
+        return _sweep(path, laws, start, count, past)[1:]
 
     # The first pass only fills the memory with what the pass before leaves open.
     _, used = jax.lax.scan(
         counted_pass, memory.blank(zero, low / unit, high / unit, power), length=2
     )
-    loop = slip.sum() * 2 * (weights @ (high - low)) / jnp.maximum(travel.sum(), 1e-12)
+    loop = plastic.sum() * 2 * (weights @ (high - low)) / jnp.maximum(travel.sum(), 1e-12)
     one = jnp.maximum(2 * weights @ memory.raised((high - low) / unit, power), 1e-12)
-    return slip, jnp.maximum(loop, 1e-12), jnp.maximum(used[1] / one, 0.0)
+    return plastic, jnp.maximum(loop, 1e-12), jnp.maximum(used[1] / one, 0.0)
 
 
 def _principal_axes(points: Matrix) -> Matrix:
-    """The axes of a closed wire bent to the path, longest first, in rows."""
+    """Principal axes of the path's length-weighted covariance, longest first, in rows."""
     steps = jnp.roll(points, -1, axis=0) - points
     length = jnp.sqrt((steps**2).sum(axis=1) + TINY)
     length /= length.sum()

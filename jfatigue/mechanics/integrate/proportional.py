@@ -1,7 +1,8 @@
 """Loads along one straight line in stress space, which need no stepping.
 
-Once stable, such a load slips only along its own direction, whatever its mean. Each cycle is then
-two plastic legs with ends in closed form, and a history is the sum of its rainflow cycles.
+Once stable, such a load flows plastically only along its own direction, whatever its mean. Each
+cycle is then two plastic legs with ends in closed form, and a history is the sum of its rainflow
+cycles.
 """
 
 from collections.abc import Callable
@@ -29,7 +30,7 @@ from jfatigue.mechanics.integrate.jump import (
     damage_at,
     overstress_spread,
 )
-from jfatigue.mechanics.integrate.quadrature import LEAN, THOROUGH, Leg, Rule, Step, schedule
+from jfatigue.mechanics.integrate.quadrature import COARSE, FINE, Leg, Rule, Step, schedule
 from jfatigue.mechanics.laws import Laws
 from jfatigue.mechanics.loads.counting import WINDOW_EDGES
 from jfatigue.mechanics.loads.load import Counted, Cycle, Load, Spectrum, StrainCycle
@@ -81,8 +82,8 @@ class Line(NamedTuple):
 
     def micro(self, laws: Laws) -> tuple[Values, Values, Values]:
         """`shear`, `mean_trace` and `half_trace` in an elastic inclusion."""
-        gain = laws.pressure_gain
-        return self.shear * laws.shear_gain, self.mean_trace * gain, self.half_trace * gain
+        gain = laws.trace_factor
+        return self.shear * laws.deviator_factor, self.mean_trace * gain, self.half_trace * gain
 
 
 class BackStress(NamedTuple):
@@ -92,7 +93,7 @@ class BackStress(NamedTuple):
     across_squared: Scalar
     determinant: tuple[Scalar, ...]
     centre: Scalar
-    first_slip: Scalar
+    first_dp: Scalar
 
 
 def is_counted(load: Load, material: Material) -> bool:
@@ -134,36 +135,36 @@ def cycle_jump(load: Load, material: Material, residual: Tensor, rule: Rule | No
     line, back = _prepare(load, material, residual)
     cracks, spread = overstress_spread(material, line.limits(material))
     virgin = Laws.at(material, 0.0)
-    yardstick = _yardstick(virgin, line)
+    reference = _reference_energy(virgin, line)
 
     def add(sums: tuple[Scalar, Scalar], step: Step, share: Scalar = 1.0) -> tuple[Scalar, Scalar]:
         D, slope = damage_at(material, spread, step.x)
         laws = Laws.at(material, D)
-        damage = sums[1] + _damage(step.leg, laws, line, back, 0.0, yardstick, paired=bool(rule))
+        damage = sums[1] + _damage(step.leg, laws, line, back, 0.0, reference, paired=bool(rule))
         passes = step.weight * share * slope * laws.stiffness / jnp.maximum(damage, 1e-18)
         return sums[0] + passes, jnp.where(step.weight > 0, 0.0, damage)
 
     # The two rules are blended, so that the life stays smooth where one gives way to the other.
-    hard = _hardness(material, line)
-    hard = hard * hard * (3 - 2 * hard)
-    needed = jnp.stack([anywhere(~(hard >= 1)), anywhere(hard > 0)])
+    blend = _blend_weight(material, line)
+    blend = blend * blend * (3 - 2 * blend)
+    needed = jnp.stack([anywhere(~(blend >= 1)), anywhere(blend > 0)])
 
     def add_if_needed(sums: tuple[Scalar, Scalar], step: Step) -> tuple[Scalar, Scalar]:
         return jax.lax.cond(
             needed[step.rule],
-            lambda: add(sums, step, jnp.where(step.rule == 0, 1 - hard, hard)),
+            lambda: add(sums, step, jnp.where(step.rule == 0, 1 - blend, blend)),
             lambda: sums,
         )
 
-    advance, rules = (add, [rule]) if rule else (add_if_needed, [LEAN, THOROUGH])
+    advance, rules = (add, [rule]) if rule else (add_if_needed, [COARSE, FINE])
     zero = jnp.zeros_like(spread)
     body = jax.checkpoint(lambda sums, step: (advance(sums, step), None), prevent_cse=False)
     passes = jax.lax.scan(body, (zero, zero), schedule(*rules))[0][0]
-    log_damage = jnp.log(passes) - virgin.log_rate(yardstick)
+    log_damage = jnp.log(passes) - virgin.log_rate(reference)
     leg = _leg(virgin, line, cracks)
-    log_slip = jnp.log(2 * leg / virgin.stiffness)
-    log_threshold = virgin.log_threshold(leg / 2) - log_slip
-    return Jump(cracks, log_threshold, log_damage, log_slip, back.first_slip, spread)
+    log_dp = jnp.log(2 * leg / virgin.stiffness)
+    log_threshold = virgin.log_threshold(leg / 2) - log_dp
+    return Jump(cracks, log_threshold, log_damage, log_dp, back.first_dp, spread)
 
 
 def spectrum_jump(load: Spectrum, material: Material, residual: Tensor) -> Jump:
@@ -218,17 +219,17 @@ def _summed_jump(
     @jax.checkpoint
     def one_pass(D: Scalar) -> tuple[Scalar, Vector | None]:
         laws = Laws.at(material, D)
-        yardstick = _yardstick(laws, line)
+        reference = _reference_energy(laws, line)
 
         @jax.checkpoint
         @jax.vmap
         def chunk(row: tuple[Scalar, ...]) -> Scalar:
             inner, offset = place(*row)
-            return _damage(THOROUGH.along_leg(), laws, inner, back, offset, yardstick)
+            return _damage(FINE.along_leg(), laws, inner, back, offset, reference)
 
         damage = jax.lax.map(chunk, columns)
         total = jnp.maximum((damage * count).sum(), 1e-18)
-        log_rate = jnp.log(total / laws.stiffness) + laws.log_rate(yardstick)
+        log_rate = jnp.log(total / laws.stiffness) + laws.log_rate(reference)
         return log_rate, None if by_window is None else by_window(damage) / total
 
     x, weights = adapted_nodes(material, spread, lambda D: jax.lax.map(one_pass, D)[0], panels=8)
@@ -251,7 +252,7 @@ def _summed_jump(
         virgin.log_threshold(largest / 2) - log_used,
         logsumexp(log_passes),
         log_each + safe_log((legs * count).sum()),
-        back.first_slip,
+        back.first_dp,
         spread,
         order,
     )
@@ -271,13 +272,13 @@ def _prepare(load: Load, material: Material, residual: Tensor) -> tuple[Line, Ba
     up, down = ((across + direction * u).determinant() for u in (size, -size))
     square = ((up + down) / 2 - constant) / size**2
     linear = (up - down) / (2 * size) - cubic * size**2
-    first_slip = (moved - virgin.initial_back_stress(load.plastic_strain)).norm() / virgin.stiffness
+    first_dp = (moved - virgin.initial_back_stress(load.plastic_strain)).norm() / virgin.stiffness
     determinant = (cubic, square, linear, constant)
-    return line, BackStress(along, across @ across, determinant, centre, first_slip)
+    return line, BackStress(along, across @ across, determinant, centre, first_dp)
 
 
-def _hardness(material: Material, line: Line) -> Scalar:
-    """0 where the lean rule is good to about 0.3 %, rising to 1 where it may not be.
+def _blend_weight(material: Material, line: Line) -> Scalar:
+    """0 where the coarse rule is good to about 0.3 %, rising to 1 where it may not be.
 
     It is at its worst in compression, where closure makes the rate change fast with t and with D.
     """
@@ -302,9 +303,9 @@ def _leg(laws: Laws, line: Line, cracks: Flags) -> Scalar:
     return jnp.where(cracks, jnp.maximum(highest - lowest, 1e-12), 1.0)
 
 
-def _yardstick(laws: Laws, line: Line) -> Scalar:
+def _reference_energy(laws: Laws, line: Line) -> Scalar:
     least, most = line.mean_trace - line.half_trace, line.mean_trace + line.half_trace
-    return jax.lax.stop_gradient(laws.typical_energy(least, most))
+    return jax.lax.stop_gradient(laws.reference_energy(least, most))
 
 
 def _damage(leg: Leg, *inputs: Any, paired: bool = False) -> Scalar:
@@ -325,9 +326,15 @@ def _damage(leg: Leg, *inputs: Any, paired: bool = False) -> Scalar:
 
 
 def _legs(
-    cuts: Scalar, laws: Laws, line: Line, back: BackStress, offset: Scalar, yardstick: Scalar
+    cuts: Scalar, laws: Laws, line: Line, back: BackStress, offset: Scalar, reference: Scalar
 ) -> Callable[..., Values]:
-    """A quadrature term of the rising (sign 1) or falling (−1) leg, relative to `yardstick`.
+    """A quadrature term of the rising (sign 1) or falling (−1) leg, relative to `reference`.
+
+    While the inclusion flows, the centre c of the elastic domain moves along the line, K dp = |dc|,
+    and the stress stays a radius ahead of it: shear · t = c ± ⟨margin − growth · t⟩. So the damage
+    of a leg is ∫ (Y/S)^s dc / K. For each c that equation gives t, and so the trace. The micro
+    deviator is the back stress ± the radius, whose invariants are polynomials in its part u along
+    the line.
 
     `offset` is the cycle's mean along the line, from the mean of the largest cycle.
     """
@@ -335,7 +342,7 @@ def _legs(
     lowest, highest = line.travel(laws)
     margin, growth = laws.criterion.margin(mean, line.mean_von_mises), laws.criterion.loss(half)
     bare, rising, falling = (1 / jnp.maximum(shear + g, 1e-9) for g in (0.0, growth, -growth))
-    shift = back.along + laws.hardening_share * laws.shear_gain * (offset - back.centre)
+    shift = back.along + laws.hardening_share * laws.deviator_factor * (offset - back.centre)
     width = positive(highest - lowest)
     # Cut where the radius reaches zero; as that point leaves the leg, return to the middle.
     kink = (shear * margin / jnp.maximum(growth, 1e-9) - lowest) / (width + 1e-9) - 0.5
@@ -352,6 +359,6 @@ def _legs(
         u = shift + laws.hardening_share * centre + sign * line.radius(laws, tr)
         a, b, c, d = back.determinant
         energy = laws.energy(tr, back.across_squared + u * u, ((a * u + b) * u + c) * u + d)
-        return width * span * weight * laws.relative_rate(energy, yardstick)
+        return width * span * weight * laws.relative_rate(energy, reference)
 
     return term

@@ -35,11 +35,11 @@ class Rule(NamedTuple):
         return Leg(nodes, weights, np.repeat(panels, self.leg), float(self.cut))
 
 
-LEAN = Rule(4, 4, cut=False)
+COARSE = Rule(4, 4, cut=False)
 """Enough while the radius is constant (k = 0) and the damage rate varies mildly."""
 STANDARD = Rule(4, 4, cut=True)
 """For integrals over many specimens and draws."""
-THOROUGH = Rule(12, 6, cut=True)
+FINE = Rule(12, 6, cut=True)
 
 
 class Step(NamedTuple):

@@ -1,4 +1,4 @@
-"""The fatigue limit of a turning path: the least σ_f for which it can become elastic.
+"""The fatigue limit of a non-proportional path: the least σ_f for which it can become elastic.
 
 By Melan's theorem that is min over c of max over t of |s(t) − c| + k tr σ(t), the radius of the
 smallest ball that holds the path, with each point swollen by its pressure term.

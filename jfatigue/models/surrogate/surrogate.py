@@ -1,4 +1,4 @@
-"""A Chebyshev emulator that stands in for a dear load.
+"""A Chebyshev emulator that stands in for a expensive load.
 
 It emulates only what stepping is needed for. E, S, p_D, σ_u and the load's scale factor out in
 closed form. So does the fatigue limit, given a table in k, and so does the life's singularity
@@ -159,21 +159,21 @@ def closed_forms(
     """
     laws = Laws.at(material, 0.0)
     overstress = jnp.maximum(ends[0] - material.sigma_f, 1e-9)
-    log_slip = jnp.log(overstress / laws.stiffness)
+    log_dp = jnp.log(overstress / laws.stiffness)
     log_strain = safe_log(scale * size / laws.stiffness)
     growth = jnp.abs(ends[1] - ends[0]) + 1e-3 * scale * size
     damage = jnp.log(jnp.log1p(growth / overstress)) - laws.log_rate((scale * size) ** 2)
-    threshold = laws.log_threshold(overstress) - log_slip
-    return jnp.stack([threshold, damage - log_strain, log_slip, log_strain])
+    threshold = laws.log_threshold(overstress) - log_dp
+    return jnp.stack([threshold, damage - log_strain, log_dp, log_strain])
 
 
 @path_route_limits.register
 def _limits(load: Surrogate, material: Material, residual: Tensor) -> tuple[Scalar, Scalar]:
     def at(D: Scalar) -> Scalar:
         laws = Laws.at(material, D)
-        k = laws.criterion.loss(laws.pressure_gain)
-        unpeened = jnp.interp(k / laws.shear_gain, *load._limit_table)
-        return unpeened * load.scale * laws.shear_gain + k * trace(residual)
+        k = laws.criterion.loss(laws.trace_factor)
+        unpeened = jnp.interp(k / laws.deviator_factor, *load._limit_table)
+        return unpeened * load.scale * laws.deviator_factor + k * trace(residual)
 
     return at(0.0), at(material.D_c)
 

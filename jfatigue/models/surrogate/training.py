@@ -195,7 +195,7 @@ def _box(spans: Mapping[str, Any]) -> np.ndarray:
 def _most_pressure(box: np.ndarray) -> float:
     """The most by which damage multiplies k, beside the deviator."""
     laws = Laws.at(_material(box[:, 1], 1.0), box[VARIABLES.index("D_c"), 1])
-    return max(float(laws.pressure_gain / laws.shear_gain), 1.0) * 1.001
+    return max(float(laws.trace_factor / laws.deviator_factor), 1.0) * 1.001
 
 
 def _material(variables: Vector, unit: Scalar) -> Material:
@@ -230,9 +230,9 @@ def _exact(variables: Vector, shared: tuple[Load, Surrogate, float]) -> tuple[Ve
     scaled, material, residual = _inputs(variables, blank, blank._normal, unit)
     ends = limits(scaled, material, residual)
     known = closed_forms(material, scaled.scale, ends, blank._limit_table[1, 0])
-    assert parts.first_slip is not None
-    first = safe_log(parts.first_slip + 1e-3 * jnp.exp(known[3]))
-    whole = jnp.stack([parts.log_threshold, parts.log_damage, parts.log_slip, first])
+    assert parts.first_dp is not None
+    first = safe_log(parts.first_dp + 1e-3 * jnp.exp(known[3]))
+    whole = jnp.stack([parts.log_threshold, parts.log_damage, parts.log_dp, first])
     return whole - known, _phases(parts)
 
 
