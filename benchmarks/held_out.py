@@ -55,7 +55,7 @@ def cross_validate(name: str, coupons: jf.Coupons) -> tuple[pd.DataFrame, pd.Dat
         for model in MODELS:
             posterior = jf.fit(train, model=model, **public_data.strengths(name, coupons))
             scores.loc[fold == held, model] = posterior.log_predictive(test)
-            if any("converged" in note for note in posterior.warnings):
+            if any(note.code == "not-converged" for note in posterior.warnings):
                 print(f"{name}, fold {held}, {model}: not converged", flush=True)
             if model == "two-scale":
                 pairs = np.column_stack([test.amplitude, test.mean])

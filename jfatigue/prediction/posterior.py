@@ -329,7 +329,9 @@ class Posterior(Result):
 
         The S-N line passes through this posterior's median strengths at 10⁴ and 10⁶ cycles. Below
         that knee, the original rule counts nothing, the elementary rule keeps the slope k, and
-        Haibach's takes 2k − 1. The damage sum is one, and the stress is taken as elastic.
+        Haibach's takes 2k − 1. The damage sum is one, and the stress is taken as elastic. Mean
+        stress acts through k and j alone. Where both are zero, as in the paper's model, it is left
+        out, and these lives are too long under a tensile mean.
 
         Args:
             load: One load, usually a history or a cycle table.
