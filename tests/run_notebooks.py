@@ -10,6 +10,10 @@ from nbclient import NotebookClient
 
 FOLDER = Path(__file__).parents[1] / "notebooks"
 os.environ["JFATIGUE_PROGRESS"] = "0"
+# Several notebooks make the same fit, so they share compiled code with each other and the tests.
+os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(FOLDER.parent / ".jax_cache"))
+os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.05")
+os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
 chosen = [word for word in sys.argv[1:] if word != "--save"] or [""]
 for path in sorted(FOLDER.glob("*.ipynb")):
     if path.name.startswith(tuple(chosen)):
