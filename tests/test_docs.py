@@ -124,7 +124,8 @@ def test_each_warning_code_is_tested(check):
         for file in (ROOT / "tests").rglob("test_*.py")
         for call in ast.walk(ast.parse(file.read_text(encoding="utf-8")))
         if isinstance(call, ast.Call) and getattr(call.func, "id", None) == check
-        for argument in call.args
+        for given in call.args
+        for argument in ast.walk(given)
         if isinstance(argument, ast.Constant)
     }
     codes = {cause.code for cause in HOOKS["causes"]()}

@@ -4,7 +4,7 @@ import numpyro.distributions as dist
 import pytest
 
 import jfatigue as jf
-from tests.conftest import STEEL, approx, hasty_jit
+from tests.conftest import STEEL, approx, hasty_jit, silent_on, warns_of
 
 pytestmark = pytest.mark.usefixtures("hasty_batches")
 MATERIAL = STEEL.replace(k=0.2, m=2.0, p_D=5.0, S=3.0)
@@ -14,7 +14,13 @@ RANGES = {"sigma_f": (150, 400), "s": (1, 3), "strain": (0, 1.5e-3)}
 
 @pytest.fixture(scope="module")
 def surrogate():
-    return jf.train_surrogate(MATERIAL, LOAD, RANGES)
+    with silent_on("surrogate-error"):
+        return jf.train_surrogate(MATERIAL, LOAD, RANGES)
+
+
+def test_it_says_when_it_misses_its_aim():
+    with warns_of("surrogate-error"):
+        jf.train_surrogate(MATERIAL, LOAD, {"s": (1, 3)}, tolerance=1e-9)
 
 
 def test_it_is_as_good_as_it_says_up_to_the_limit(surrogate):
