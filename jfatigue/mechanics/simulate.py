@@ -32,7 +32,7 @@ from jfatigue.mechanics.loads.load import Load, cycle_set
 from jfatigue.mechanics.loads.stepping import distance_behind, increments
 from jfatigue.mechanics.material import OPTIONAL, Material, parameters, unchecked
 from jfatigue.mechanics.stepped_threshold import threshold_strain
-from jfatigue.mechanics.surface.depth import local, weakest
+from jfatigue.mechanics.surface.depth import local, redistributed, weakest
 from jfatigue.mechanics.surface.peening import Peening
 from jfatigue.mechanics.tensors import Deviator, trace
 
@@ -159,6 +159,7 @@ def simulate(material: Material, load: Load, peening: Peening | None = None) -> 
     depth = 0.0
     if load.section is not None:
         depth = compiled(weakest, is_light(load))(material, load, peening)[1]
+        load = redistributed(material, load)
     unit = float(material.sigma_u)
     load, material, residual = normalised(material, *local(material, load, peening, depth))
     parts = compiled(jump, is_light(load))(load, material, residual)

@@ -17,12 +17,18 @@ from jfatigue.core.compiling import compiled
 from jfatigue.core.display import Result, number
 from jfatigue.core.numerics import fresh, real, require
 from jfatigue.mechanics.checks import check_inputs
-from jfatigue.mechanics.integrate.routes import normalised
 from jfatigue.mechanics.life import is_light
 from jfatigue.mechanics.loads.load import Load, cycle_set
 from jfatigue.mechanics.material import Material
-from jfatigue.mechanics.plasticity.local_cycles import outer_loops
-from jfatigue.mechanics.surface.depth import in_balance, local, log_life_at, search_depths, weakest
+from jfatigue.mechanics.surface.depth import (
+    in_balance,
+    local,
+    log_life_at,
+    own_yielding,
+    redistributed,
+    search_depths,
+    weakest,
+)
 from jfatigue.mechanics.surface.peening import Peening, check_wall, in_plane, residual_at
 from jfatigue.mechanics.surface.section import applied_factor
 
@@ -127,7 +133,7 @@ def residual_stress(
 
 def _in_service(material: Material, load: Load, peening: Peening | None, depth: Values) -> Values:
     """The residual stress under a load, along the principal direction of its largest range."""
-    peening = in_balance(material, load, peening)
+    load, peening = redistributed(material, load), in_balance(material, load, peening)
     swing = jax.lax.stop_gradient(cycle_set(load).outer[1])[_AS_MATRIX]
     if peening is not None:
         flat = in_plane(peening.normal)[_AS_MATRIX]
@@ -137,12 +143,8 @@ def _in_service(material: Material, load: Load, peening: Peening | None, depth: 
     direction = axes[:, jnp.abs(values).argmax()]
 
     def at(depth: Scalar) -> Scalar:
-        here, residual = local(material, load, peening, depth)
-        here, scaled, _ = normalised(material, here, residual)
-        yielded = (
-            outer_loops(scaled, here)[0].middle - cycle_set(here).outer[0]
-        ) * material.sigma_u
-        return direction @ (residual + yielded)[_AS_MATRIX] @ direction
+        residual = local(material, load, peening, depth)[1] + own_yielding(material, load, depth)
+        return direction @ residual[_AS_MATRIX] @ direction
 
     return jnp.vectorize(at)(depth)
 
@@ -179,7 +181,7 @@ def crack_site(material: Material, load: Load, peening: Peening | None = None) -
 
 def _through_wall(material: Material, load: Load, peening: Peening | None) -> Any:
     assert load.section is not None
-    peening = in_balance(material, load, peening)
+    load, peening = redistributed(material, load), in_balance(material, load, peening)
     log_life, site = weakest(material, load, peening)
     grid = search_depths(load, peening)
     between = grid[:-1, None] + (grid[1:] - grid[:-1])[:, None] * np.arange(4) / 4

@@ -30,7 +30,7 @@ from jfatigue.mechanics.integrate.routes import closed_form, jump, limits, norma
 from jfatigue.mechanics.laws import Laws
 from jfatigue.mechanics.loads.load import Cycle, Load, Spectrum
 from jfatigue.mechanics.material import Material, is_physical, varied
-from jfatigue.mechanics.surface.depth import candidate_depths, in_balance, local
+from jfatigue.mechanics.surface.depth import candidate_depths, in_balance, local, redistributed
 from jfatigue.mechanics.surface.peening import Peening
 
 LEAST_EXCESS = 2e-4
@@ -50,7 +50,7 @@ def limit_curve(
     """The load's limit, and ln N against the excess for σ_f within `span`."""
     if load.section is None:
         return _point_curve(material, *local(material, load, peening), span)
-    peening = in_balance(material, load, peening)
+    load, peening = redistributed(material, load), in_balance(material, load, peening)
     depths = candidate_depths(material, load, peening)
 
     def at(depth: Scalar) -> tuple[Scalar, Curve]:

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jfatigue.core.arrays import (
+    Matrix,
     Scalar,
     Tensor,
     Tensors,
@@ -16,32 +17,80 @@ from jfatigue.core.arrays import (
     Vector,
 )
 from jfatigue.mechanics.integrate.routes import normalised, point_limit, point_log_life
-from jfatigue.mechanics.loads.load import Load
+from jfatigue.mechanics.loads.load import Load, cycle_set
 from jfatigue.mechanics.material import Material
 from jfatigue.mechanics.plasticity.local_cycles import OuterLoop, curve_of, outer_loops
 from jfatigue.mechanics.plasticity.relaxation import relaxed
 from jfatigue.mechanics.surface.peening import Peening, in_plane, residual_at
-from jfatigue.mechanics.surface.section import applied_factor
+from jfatigue.mechanics.surface.section import Section, applied_factor
 
 _IN_LAYER, _ZOOM, _ACROSS_WALL = 13, 7, 13
 _BELOW_LAYER = (2e-6, 0.02, 0.1, 0.3, 0.6, 1.0)
 _BALANCING_ROUNDS = 3
 """Each round leaves about four times the share of the wall that yields, so three are enough."""
+_RIDGE = 1e-8
+"""Fades the redistribution out as the applied stress becomes uniform, and nothing can take it."""
 
 
 def local(
     material: Material, load: Load, peening: Peening | None, depth: Scalar = 0.0
 ) -> tuple[Load, Tensor]:
-    """The load at `depth`, and the peening's residual stress there in service."""
+    """The load at `depth`, and the constant stress that acts with it there in service.
+
+    That is the peening's residual stress, with what a `redistributed` load passes to this depth.
+    """
+    carried = jnp.zeros(6)
+    if load.section is not None and load.section.redistribution is not None:
+        carried = _carrying_shapes(load.section, depth) @ load.section.redistribution
     if peening is None:
-        return _load_at(load, depth), jnp.zeros(6)
+        return _load_at(load, depth), carried
     if curve_of(material) is None:
         return _load_at(load, depth), _as_peened(material, load, peening, depth)
     imposed = elastic = jnp.zeros(6)
     if load.section is not None:
         balance = in_balance(material, load, peening).balance  # type: ignore[union-attr]
         imposed, elastic = balance[:, 0] + balance[:, 1] * (2 * depth / load.section.thickness - 1)
-    return _load_at(load, depth), _relaxed(material, load, peening, depth, imposed) + elastic
+    residual = _relaxed(material, load, peening, depth, imposed) + elastic
+    return _load_at(load, depth), residual + carried
+
+
+def own_yielding(material: Material, load: Load, depth: Scalar) -> Tensor:
+    """The local mean stress at `depth` by Neuber's rule, less the elastic mean stress."""
+    here, scaled, _ = normalised(material, _load_at(load, depth), jnp.zeros(6))
+    shift = outer_loops(scaled, here)[0].middle - cycle_set(here).outer[0]
+    return shift * jax.lax.stop_gradient(material.sigma_u)
+
+
+def redistributed(material: Material, load: Load) -> Load:
+    """`load`, with the mean stress that its yielded depths shed passed to the rest of the wall.
+
+    Neuber's rule lowers the stress at each depth that yields, so the wall no longer carries its
+    force and moment. Both are restored by a stress f (1 − f²)(a + b f), where f is the elastic
+    stress over the greatest in the wall. This is the lowest polynomial with two unknowns that
+    vanishes where there is no load, and at the greatest stress, for which the rule already holds.
+    """
+    section = load.section
+    if section is None or section.redistribution is not None or curve_of(material) is None:
+        return load
+    across = section.thickness * np.linspace(0, 1, _ACROSS_WALL)
+    depths = jnp.sort(jnp.concatenate([_rows(section.depth), across]))
+    x = 2 * depths / section.thickness - 1
+    shed = _linear_part(x, jax.vmap(lambda depth: own_yielding(material, load, depth))(depths))
+    effect = _linear_part(x, _carrying_shapes(section, depths))
+    # Ridge least squares, written with the adjugate and determinant so that float32 is enough.
+    (a, b), (c, d) = effect
+    adjugate, determinant = jnp.array([[d, -b], [-c, a]]), a * d - b * c
+    inverse = (determinant * adjugate + _RIDGE * effect.T) / (
+        determinant**2 + _RIDGE * ((effect**2).sum() + _RIDGE)
+    )
+    section = dataclasses.replace(section, redistribution=-inverse @ shed)
+    return dataclasses.replace(load, section=section)
+
+
+def _carrying_shapes(section: Section, depth: Values) -> Values:
+    """Two stresses, on the last axis, that span f (1 − f²)(a + b f)."""
+    f = applied_factor(section, depth) / jnp.abs(section.factor).max()
+    return jnp.stack([f * (1 - f**2), f**2 * (1 - f**2)], axis=-1)
 
 
 def in_balance(material: Material, load: Load, peening: Peening | None) -> Peening | None:
@@ -71,7 +120,7 @@ def in_balance(material: Material, load: Load, peening: Peening | None) -> Peeni
     return eqx.tree_at(lambda p: p.balance, peening, balance, is_leaf=lambda leaf: leaf is None)
 
 
-def _linear_part(x: Vector, stress: Tensors) -> Tensors:
+def _linear_part(x: Vector, stress: Matrix) -> Matrix:
     """The a and b of a + b x with the force and moment of a stress that is linear between `x`."""
     (x0, x1), (s0, s1) = (x[:-1, None], x[1:, None]), (stress[:-1], stress[1:])
     force = ((x1 - x0) * (s0 + s1)).sum(axis=0) / 2
@@ -143,7 +192,10 @@ def search_depths(load: Load, peening: Peening | None) -> Vector:
     thickness, rows = load.section.thickness, jnp.asarray(load.section.depth)
     peak = rows[1 + jnp.abs(load.section.factor[1:]).argmax()][None]
     if peening is None:
-        return jnp.sort(jnp.concatenate([_rows(rows), peak, jnp.array([thickness])]))
+        # Once the wall has yielded, its mean stress may be highest between the rows.
+        inner = 1 if load.section.redistribution is None else _ACROSS_WALL - 1
+        across = thickness * np.arange(1, inner + 1) / inner
+        return jnp.sort(jnp.concatenate([_rows(rows), peak, across]))
     layer, span = peening.depth, thickness / peening.sides
     depths = [layer * np.linspace(0, 1, _IN_LAYER), layer + (span - layer) * np.array(_BELOW_LAYER)]
     if peening.table is not None:
@@ -165,7 +217,7 @@ def weakest(material: Material, load: Load, peening: Peening | None) -> tuple[Sc
     """ln of the least life through the wall, and the depth where it is."""
     if load.section is None:
         return log_life_at(material, load, peening, 0.0), jnp.zeros(())
-    peening = in_balance(material, load, peening)
+    load, peening = redistributed(material, load), in_balance(material, load, peening)
     depths = candidate_depths(material, load, peening)
     lives = jax.lax.map(lambda depth: log_life_at(material, load, peening, depth), depths)
     return lives[lives.argmin()], depths[lives.argmin()]

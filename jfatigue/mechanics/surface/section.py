@@ -7,6 +7,7 @@ import numpy as np
 from jfatigue.core.arrays import (
     Numbers,
     Scalar,
+    Tensors,
     Values,
     Vector,
 )
@@ -34,6 +35,8 @@ class Section(eqx.Module):
     factor: Vector
     limit_share: Scalar | None = None
     """1/K_p of `Load.at_notch`, if it is known. If not, the wall is taken to stay elastic."""
+    redistribution: Tensors | None = None
+    """Where the wall carries the load that yield sheds: see `depth.redistributed`. Or None."""
 
     @staticmethod
     def uniform(thickness: Numbers) -> "Section":
