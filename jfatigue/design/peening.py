@@ -16,15 +16,17 @@ import jfatigue
 from jfatigue.core import progress
 from jfatigue.core.arrays import Numbers, Values
 from jfatigue.core.display import Result, number, percent
-from jfatigue.core.notices import Cause, Notice, warn
+from jfatigue.core.notices import Cause, Notice, gathering, warn
 from jfatigue.core.numerics import log_cycles, probability, real, require
 from jfatigue.design.scorer import Scorer
 from jfatigue.design.search import Problem, Trial, saturation, scan_strain, search_depth
 from jfatigue.mechanics.life import batch_shape
 from jfatigue.mechanics.loads.load import Load
+from jfatigue.mechanics.site import residual_stress
 from jfatigue.mechanics.surface.peening import Peening, unbounded_residual, yield_strain
 from jfatigue.models.draws import Draws
 from jfatigue.models.surrogate.surrogate import Surrogate
+from jfatigue.models.treatments import factor_names, strain_name
 from jfatigue.prediction.emulation import emulated_load
 from jfatigue.prediction.posterior import Posterior, fitted
 from jfatigue.prediction.predictive import Predictive, Reliability
@@ -44,7 +46,17 @@ DEPTH_BOUND = Cause("design-at-depth-bound", "note", "The best depth is at an en
 SATURATED = Cause(
     "peening-saturates", "note", "Past some strain, more peening does not raise the reliability."
 )
+RELAXES = Cause(
+    "peening-relaxes", "note", "The load relaxes most of the residual stress that more strain adds."
+)
+HARM_LEFT_OUT = Cause(
+    "design-ignores-surface-harm",
+    "caution",
+    "A tested peening probably harms the surface, and the design leaves that harm out.",
+)
 
+PROBABLY = 0.8
+"""The chance of harm that is warned of: odds of four to one, where the prior's are even."""
 SCAN = 25
 """Strains in the coarse scan, which is also the table of the trade-off."""
 BLUR = 0.01
@@ -112,6 +124,8 @@ class PeeningDesign(Result):
         reached = f"a reliability of {percent(self.reliability)} (± {100 * self.error:.2g} %)"
         if not self.feasible:
             return f"No peening is enough. The best is {design}, with {reached}."
+        if self.strain == 0 and self.peening.treatment:
+            return f"The treatment {self.peening.treatment!r} needs no strain, for {reached}."
         if self.strain == 0:
             return f"No peening is needed: the part has {reached} as it is."
         return f"Peen to {design}, for {reached}."
@@ -125,6 +139,7 @@ def design_peening(
     *,
     depth: float | tuple[float, float] | None = None,
     like: Peening | None = None,
+    treatment: str | None = None,
     cost: Callable[[Values, Values], Values] | None = None,
     max_strain: float | None = None,
     confidence: float | None = None,
@@ -142,6 +157,9 @@ def design_peening(
         depth: The peened depth, or the (low, high) within which to choose it. The loads then need
             a `Section`. Without it the design is of the surface alone.
         like: A peening whose shape, normal and sides the design takes.
+        treatment: The calibrated treatment whose strain is designed. Its factors on the fatigue
+            limit and on life are held as calibrated, and only the residual stress changes.
+            Without it, the surface is taken to stay as it was in the untreated tests.
         cost: A JAX function of (strain, depth) that rises with strain. By default their product,
             the eigenstrain put into a unit of surface.
         max_strain: A bound below the one that yield sets.
@@ -172,13 +190,19 @@ def design_peening(
     like = like or Peening(0.0)
     require(isinstance(like, Peening), "like must be a Peening, such as Peening(0, shape='hook').")
     require(like.table is None, "A measured peening has no strain to design.")
+    fit = fitted(posterior)
+    if treatment is not None:
+        require(isinstance(treatment, str), "treatment is the name of a calibrated treatment.")
+        require(like.treatment in ("", treatment), "like and treatment name different treatments.")
+        like = Peening(
+            0.0, shape=like.shape, normal=like.normal, sides=like.sides, treatment=treatment
+        )
 
     def peening(strain: Values, depth: Values) -> Peening:
         sizes = real(strain, "strain"), real(depth, "depth") if depths else None
         return eqx.tree_at(lambda p: (p.strain, p.depth), like, sizes, is_leaf=lambda x: x is None)
 
     deepest = peening(0.0, depths[-1] if depths else None)
-    fit = fitted(posterior)
     for case in loads:
         fit.prepare(case, deepest)
         require(not batch_shape({}, case, deepest), "Give load cases as a list, not as a batch.")
@@ -212,6 +236,10 @@ def design_peening(
     feasible = reliability is None or bool(worst.failure <= (1 - reliability) * (1 + 1e-6))
     design = peening(best.strain, best.depth)
     found += _design_warnings(best, scan, worst, None if feasible else reliability, most, depths)
+    if best.strain > 0 and fit.draws.has("K_prime"):
+        found += _relaxation_warnings(fit.draws, loads, peening, best)
+    if best.strain > 0 and not like.treatment:
+        found += _harm_warnings(fit.draws, fit.tested.treatment)
     for case, y in zip(loads, ys, strict=True):
         found += fit.cautions(case, np.exp(y), design)
 
@@ -328,6 +356,55 @@ def _confirmed(
         raised = problem._replace(goal=goal + best.score - exact + 1e-3)
         best = scan_strain(raised, best.depth, SCAN)[0]
     return best, worst
+
+
+def _relaxation_warnings(
+    draws: Draws, loads: list[Load], peening: Callable[..., Peening], best: Trial
+) -> list[Notice]:
+    """A warning if some load leaves under half of the stress that the last tenth of strain adds.
+
+    A metal that hardens always keeps a little of it, so the reliability need not level off.
+    """
+    material, shares = draws.median_material(), []
+    states = [peening(share * best.strain, best.depth) for share in (1.0, 0.9, 0.0)]
+    for load in map(draws.model.marked, loads):
+        thickness = None if load.section is None else load.section.thickness
+        with gathering():  # the design warns of these loads itself
+            peened = float(residual_stress(material, states[0], thickness))
+            full, less, bare = (float(residual_stress(material, x, load=load)) for x in states)
+        shares.append(((full - less) / (0.1 * peened), (full - bare) / peened))
+    marginal, kept = np.maximum(min(shares), 0.0)
+    if marginal >= 0.5:
+        return []
+    return [
+        RELAXES(
+            f"The residual stress relaxes in service: {100 * kept:.0f} % of it is left at the "
+            f"surface, and only {100 * marginal:.0f} % of what further strain adds. More strain "
+            "therefore buys little."
+        )
+    ]
+
+
+def _harm_warnings(draws: Draws, treatments: Sequence[str]) -> list[Notice]:
+    """A warning for each tested peening that probably lowers the fatigue limit or the life."""
+    found = []
+    for treatment in sorted(set(treatments) - {""}):
+        if not np.any(draws.value(strain_name(treatment))):
+            continue
+        harms = [
+            f"a factor of {np.median(draws.value(name)):.2g} on {what}"
+            for name, what in zip(factor_names(treatment), ("fatigue limit", "life"), strict=True)
+            if draws.has(name) and np.mean(draws.value(name) < 1) >= PROBABLY
+        ]
+        if harms:
+            found.append(
+                HARM_LEFT_OUT(
+                    f"Beside its residual stress, the treatment {treatment!r} probably harms the "
+                    f"surface, by {' and '.join(harms)}. This design leaves that out, so it may be "
+                    f"unconservative. Give treatment={treatment!r} to count it."
+                )
+            )
+    return found
 
 
 def _design_warnings(

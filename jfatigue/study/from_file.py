@@ -258,6 +258,8 @@ def _design(draft: _Draft, spec: keys.Design) -> None:
     if spec.variability is not None:
         require(deepest is not None or not spec.variability.depth, "scatter in depth needs depth.")
         variability = Variability(**spec.variability.given())
+    if spec.treatment is not None:
+        _need_treatment(draft, spec.treatment)
     refit = _with_yield(draft) if spec.check_yield else None
     draft.plan.stages["design"] = partial(
         service.design, spec=spec, cases=cases, variability=variability, with_yield=refit

@@ -332,6 +332,7 @@ class Design(Surface):
     max_strain: Annotated[float, Field(gt=0, lt=0.05)] | None = None
     variability: Variability | None = None
     specimen_scatter: bool = True
+    treatment: str | None = None
     check_yield: bool = False
     surrogate: bool = False
 

@@ -83,7 +83,8 @@ def design(
         plot_frontier(design, ax, chapter.units.length)
     # No strain in the design's own form, which needs no compilation of its own.
     bare = eqx.tree_at(lambda p: p.strain, peening, 0 * peening.strain)
-    states = {"Unpeened": bare, "Designed" if design.feasible else "Best reachable": peening}
+    states: dict[str, Treatment] = {"Unpeened": None if peening.treatment else bare}
+    states["Designed" if design.feasible else "Best reachable"] = peening
     _figures(chapter, cases, sites, states)
 
 
@@ -120,7 +121,7 @@ def _decision(
     reached = f"a reliability of {chance(design.reliability)}{error} {duty}"
     if not design.feasible:
         return f"No peening reaches {percent(required or 0)}. The best is {what}, with {reached}"
-    if design.strain == 0:
+    if design.strain == 0 and not design.peening.treatment:
         return f"No peening is needed: as it is, the part has {reached}"
     return f"Peen to {what}, for {reached}"
 
@@ -131,7 +132,8 @@ def _confidence(spec: Prediction | Design) -> str:
 
 def _size(peening: Peening, length_unit: str | None) -> str:
     depth = "" if peening.depth is None else f" and a depth of {peening.depth:.3g} {length_unit}"
-    return f"a strain of {100 * peening.strain:.3f} %{depth}"
+    process = f" by the treatment {peening.treatment!r}" if peening.treatment else ""
+    return f"a strain of {100 * peening.strain:.3f} %{depth}{process}"
 
 
 def _state(peening: Treatment, length_unit: str | None) -> str:

@@ -57,6 +57,7 @@ def design(
         required,
         depth=depth,
         like=Peening(0.0, shape=spec.shape, normal=spec.normal, sides=spec.sides),
+        treatment=spec.treatment,
         max_strain=spec.max_strain,
         specimen_scatter=spec.specimen_scatter,
         surrogate=spec.surrogate,
