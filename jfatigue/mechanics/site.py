@@ -180,8 +180,8 @@ def crack_site(material: Material, load: Load, peening: Peening | None = None) -
 
 
 def _through_wall(material: Material, load: Load, peening: Peening | None) -> Any:
-    assert load.section is not None
     load, peening = redistributed(material, load), in_balance(material, load, peening)
+    assert load.section is not None
     log_life, site = weakest(material, load, peening)
     grid = search_depths(load, peening)
     between = grid[:-1, None] + (grid[1:] - grid[:-1])[:, None] * np.arange(4) / 4
