@@ -64,6 +64,7 @@ nav:
   - How to:
       - Read a table of tests: tables.md
       - Fit, and find allowables: fitting.md
+      - Use learnt priors and batches: few-tests.md
       - Plan the next tests: planning.md
       - Read a load history: history-files.md
       - Assess histories and combined loads: histories.md

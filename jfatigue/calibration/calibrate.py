@@ -14,6 +14,7 @@ from jfatigue.core.notices import Cause, Notice, warn
 from jfatigue.core.numerics import require
 from jfatigue.core.runout_flags import inverted_flag_warnings
 from jfatigue.inference import diagnostics
+from jfatigue.inference.batch_findings import ignored_warnings
 from jfatigue.inference.coupons import Coupons, check_coupons
 from jfatigue.inference.default_priors import scatter_prior
 from jfatigue.inference.likelihood import arrange
@@ -157,10 +158,10 @@ def sample_posterior(
     )
 
     record = {"method": options.method, "seed": int(options.seed), "chains": chains}
-    record |= {"priors": {k: _describe(p, before[k]) for k, p in prior.distributions.items()}}
+    record |= {"priors": {k: _describe(p, before[k]) for k, p in prior.stated.items()}}
     record |= {"versions": versions()}
     if options.method == PRIORS_ALONE:
-        drawn, tested = Draws(model, options.errors, before), Tested.of(coupons)
+        drawn, tested = Draws(model, options.errors, before).for_batch(None), Tested.of(coupons)
         return Posterior(
             drawn, tested, record, None, {"r_hat": {}, "ess": {}}, (), (), coupons.unit
         )
@@ -177,15 +178,18 @@ def sample_posterior(
         found += failed
 
     samples = prior.values(sampled.u.reshape(-1, sampled.u.shape[-1]))
-    draws = Draws(model, options.errors, samples)
-    measured = diagnostics.convergence({k: x.reshape(chains, -1) for k, x in samples.items()})
+    draws = Draws(model, options.errors, samples).for_batch(None)
+    # A new batch's own factors would mask a parameter that has not converged.
+    by_chain = {k: x.reshape(chains, -1) for k, x in (draws.samples | samples).items()}
+    measured = diagnostics.convergence(by_chain)
     measured |= sampled.diagnostics
-    unknown = diagnostics.unidentified(prior.names, samples, before, coupons, model)
+    unknown = diagnostics.unidentified(sorted(prior.stated), samples, before, coupons, model)
     found += diagnostics.convergence_warnings(measured)
-    found += diagnostics.prior_warnings(prior.distributions, samples, before, model)
+    found += diagnostics.prior_warnings(prior.stated, samples, before, model)
     # A parameter for loads of another kind is named when such a load is asked about.
     named = [x for x in unknown if x not in prior.passive or x in model.mean_stress_names]
     found += diagnostics.data_warnings(coupons, named, random_limit, model)
+    found += ignored_warnings(draws, coupons.batch)
     found += inverted_flag_warnings(coupons.cycles, coupons.runout)
     found += diagnostics.misfit_warnings(coupons, share_below(draws.thinned(256), used))
     if model.has_material:

@@ -1,5 +1,6 @@
 """From a lab's tests to a posterior, with no choices to make."""
 
+import dataclasses
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -9,8 +10,8 @@ import numpyro.distributions as dist
 from jfatigue.calibration.calibrate import Sampling, check_parameters, sample_posterior
 from jfatigue.calibration.yielding import cyclic_curve, with_stresses, written_at_notch
 from jfatigue.core.errors import InputError
-from jfatigue.core.notices import Cause, Notice
-from jfatigue.core.numerics import require
+from jfatigue.core.notices import Cause, Notice, ranked, warn
+from jfatigue.core.numerics import real, require
 from jfatigue.inference.coupons import Coupons, check_coupons
 from jfatigue.inference.default_priors import (
     STAND_INS,
@@ -19,11 +20,21 @@ from jfatigue.inference.default_priors import (
     default_priors,
     treatment_priors,
 )
-from jfatigue.inference.target import Prior, split_priors
+from jfatigue.inference.learnt_priors import (
+    DERIVED,
+    Alloy,
+    ReferenceStrength,
+    alloy_named,
+    conflict_warnings,
+    learnt_priors,
+    range_warnings,
+)
+from jfatigue.inference.target import Prior, bounds, split_priors
 from jfatigue.mechanics.loads.load import cycle_set
 from jfatigue.mechanics.material import OPTIONAL, Material, check_laws, parameters
 from jfatigue.mechanics.surface.peening import yield_strain
 from jfatigue.models.baselines import baseline
+from jfatigue.models.batches import Pooling
 from jfatigue.models.model import LifeModel
 from jfatigue.models.model_error import MODEL_ERRORS
 from jfatigue.models.surrogate.surrogate import Surrogate
@@ -32,6 +43,7 @@ from jfatigue.models.two_scale import TwoScale
 from jfatigue.prediction.posterior import Posterior
 
 MODELS = ("two-scale", "random-limit", "basquin")
+LEARNT_STAND_INS = ("strength_ratio", "limit_share", "phase_ratio")
 UNIT_MISMATCH = Cause(
     "unit-mismatch",
     "critical",
@@ -66,8 +78,11 @@ def fit(
     notched: bool | None = None,
     laws: str = "closed-form",
     miner: str | None = None,
+    alloy: str | None = None,
 ) -> Posterior:
     """Fit the full model, with a fatigue limit that differs from specimen to specimen.
+
+    Tests of several batches are pooled partially, and the posterior then predicts for a new batch.
 
     Args:
         coupons: The tests.
@@ -89,6 +104,8 @@ def fit(
             about are then read so too. By default they are if one is above 1.2 `sigma_u`.
         laws: "closed-form"; or "stepped", for the paper's elastic equations with h, k and m added.
         miner: For the standard models under a history: "original", "elementary" or "haibach".
+        alloy: "steel" or "aluminium", for priors learnt from public tests of plain specimens.
+            They get more from a few tests. By default the priors are weak.
 
     Returns:
         The `Posterior`. Its warnings are raised, and kept in it.
@@ -102,6 +119,12 @@ def fit(
     require(model in MODELS, f"model must be one of {', '.join(MODELS)}, not {model!r}.")
     require(errors != "additive", 'fit() takes errors="lognormal" or "weibull".')
     check_laws(laws)
+    family = None if alloy is None else alloy_named(alloy)
+    require(
+        family is None or (model, laws) == ("two-scale", "closed-form"),
+        "The priors of --alloy (alloy=) were learnt for the two-scale model with its closed-form "
+        "laws. Leave it out for any other.",
+    )
     given, plain = dict(priors or {}), _untreated(coupons, untreated)
     treated, finished = sorted(set(coupons.treatment) - plain), _labels(coupons, finishes)
     require(not finished & plain, "A label cannot be both untreated and a finish.")
@@ -114,22 +137,41 @@ def fit(
             setup = _closed_form(setup, coupons, material, treated, given, notched)
         else:
             require(not finished, 'A finish needs laws="closed-form". Or name it as untreated.')
+        if family is not None:
+            setup = _learnt(setup, family, coupons, given)
     else:
         require(not treated, f"The {model} model knows no peening: fit each treatment apart.")
         derived = ("beta0", "beta1") if model == "basquin" else ("beta0", "beta1", "limit")
         setup = Setup(baseline(model, miner), default_priors(model), derived)
 
     no_strain = (plain | finished) & set(coupons.treatment) - {""}
+    pooling = Pooling.of(coupons.batch, setup.model)
+    between = {} if pooling is None else pooling.scatter_priors()
+    require(pooling is None or surrogate is False, "A surrogate cannot serve several batches.")
+    setup = setup._replace(priors=setup.priors | between)
     chosen = _chosen(setup, {strain_name(name): 0.0 for name in no_strain}, given, treated)
-    own = {name: prior for name, prior in chosen.items() if name not in STAND_INS.values()}
-    check_parameters(setup.model, own, coupons)
+    indirect = {*STAND_INS.values(), *LEARNT_STAND_INS, *between}
+    check_parameters(setup.model, {k: x for k, x in chosen.items() if k not in indirect}, coupons)
+    _check_ranges({k: x for k, x in given.items() if k in (*LEARNT_STAND_INS, *between)})
     free, fixed = split_priors(chosen)
     box = setup.model.with_fixed(fixed)
-    as_made = coupons[[name in plain for name in coupons.treatment]]
-    reference = ReferenceLoads.of(as_made, box, tuple(x for x in setup.derived if x not in given))
+    solved = tuple(name for name in setup.derived if name not in given)
+    reference: ReferenceLoads | ReferenceStrength = ReferenceStrength(box.fixed, solved)
+    if family is None:
+        as_made = coupons[[name in plain for name in coupons.treatment]]
+        reference = ReferenceLoads.of(as_made, box, solved)
     passive = _passive(coupons, bool(treated)) if box.laws == "closed-form" else ()
     options = Sampling(errors, method, draws, None, seed, surrogate)
-    return sample_posterior(coupons, box, Prior(free, reference, passive), options, setup.notes)
+    prior = Prior(free, reference, passive)
+    if pooling is not None:
+        prior = Prior(
+            free | pooling.scores(), reference, passive + pooling.passive, pooling.given(box)
+        )
+    posterior = sample_posterior(coupons, box, prior, options, setup.notes)
+    if family is None:
+        return posterior
+    conflicts = warn(*conflict_warnings(family, posterior.samples, given))
+    return dataclasses.replace(posterior, warnings=ranked([*posterior.warnings, *conflicts]))
 
 
 def _labels(coupons: Coupons, names: str | Sequence[str]) -> set[str]:
@@ -201,6 +243,33 @@ def _closed_form(
     priors = stepped.priors | closed_form_priors() | treatment_priors(treated) | curve
     model = TwoScale(parameters(material), "closed-form", notched)
     return Setup(model, priors, (*stepped.derived, "j"), (*stepped.notes, *notes, *more))
+
+
+def _learnt(weak: Setup, alloy: Alloy, coupons: Coupons, given: Collection[str]) -> Setup:
+    """The learnt priors in place of the weak ones. Those of mean stress and shear stay weak."""
+    replaced = {*DERIVED, *(STAND_INS[name] for name in DERIVED)}
+    if clashes := sorted(replaced & set(given)):
+        raise InputError(
+            f"With --alloy (alloy=), {clashes[0]} follows from {', '.join(LEARNT_STAND_INS)}. Give "
+            "a prior for those, or leave the alloy out."
+        )
+    priors = {name: prior for name, prior in weak.priors.items() if name not in replaced}
+    notched = any(weak.model.marked(load).limit_share is not None for load in coupons.loads)
+    E, sigma_u = (float(weak.model.fixed[name]) for name in ("E", "sigma_u"))
+    notes = (*weak.notes, *range_warnings(alloy, E, sigma_u, coupons.unit, notched))
+    return weak._replace(priors=priors | learnt_priors(alloy.learnt), notes=notes)
+
+
+def _check_ranges(given: Mapping[str, Any]) -> None:
+    """Refuse impossible ratios, and a negative scatter between batches."""
+    free, fixed = split_priors(given)
+    for name in given:
+        low, high = bounds(free[name]) if name in free else (real(fixed[name], name),) * 2
+        if name in LEARNT_STAND_INS:
+            require(low > 0 or (low == 0 and name in free), f"{name} must be above zero.")
+        require(low >= 0, f"{name} cannot be negative.")
+        if name == "limit_share":
+            require(high < 1 or (high == 1 and name in free), f"{name} must be below one.")
 
 
 def _chosen(

@@ -35,6 +35,12 @@ def fit(
     errors: Annotated[
         str, _option("--errors", "KIND", "The scatter of life: lognormal or weibull.")
     ] = "lognormal",
+    alloy: Annotated[
+        str | None, _option("--alloy", "NAME", "Use priors learnt for steel or for aluminium.")
+    ] = None,
+    for_batch: Annotated[
+        str | None, _option("--for-batch", "NAME", "Answer for this tested batch, not a new one.")
+    ] = None,
     untreated: Annotated[
         list[str] | None,
         _option("--untreated", "NAME", "A treatment that is not peening. Repeatable."),
@@ -87,6 +93,7 @@ def fit(
     }
     options |= {"untreated": untreated or None, "draws": draws, "seed": seed}
     options |= {"finishes": finishes or None, "notched": notched, "laws": laws, "miner": miner}
+    options["alloy"] = alloy
     options["priors"] = _fixed(fix or []) or None
     plan = plan_fit(
         file,
@@ -96,6 +103,7 @@ def fit(
         confidence=confidence,
         compare=compare,
         folds=folds,
+        for_batch=for_batch,
     )
     finish(plan, out)
 

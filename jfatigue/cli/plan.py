@@ -38,6 +38,9 @@ def plan(
         float, _option("--confidence", "P", "The confidence in the answer.")
     ] = 0.9,
     basis: Annotated[str | None, _option("--basis", "A|B", "In place of those two.")] = None,
+    for_batch: Annotated[
+        str | None, _option("--for-batch", "NAME", "The tested batch of the part and the coupons.")
+    ] = None,
     specimens: Annotated[
         int | None, _option("--specimens", "N", "How many tests to plan; by default 4.", BUDGET)
     ] = None,
@@ -63,6 +66,9 @@ def plan(
     model: Annotated[
         str | None, _option("--model", "NAME", "two-scale, random-limit or basquin.", PRIORS)
     ] = None,
+    alloy: Annotated[
+        str | None, _option("--alloy", "NAME", "Priors learnt for steel or for aluminium.", PRIORS)
+    ] = None,
     guess: Annotated[
         float | None, _option("--guess", "S", "The rough amplitude for 100,000 cycles.", PRIORS)
     ] = None,
@@ -70,10 +76,12 @@ def plan(
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="Seeds the plan.")] = 0,
 ) -> None:
     """Choose the next tests: those that most narrow an allowable or a design's reliability."""
-    given = {"E": E, "sigma_u": sigma_u, "sigma_y": sigma_y, "model": model}
+    given = {"E": E, "sigma_u": sigma_u, "sigma_y": sigma_y, "model": model, "alloy": alloy}
     priors = {name: value for name, value in given.items() if value is not None}
     if (posterior is None) == (not priors):
         raise InputError("Give a posterior.nc, or else --E and --sigma-u to plan from the priors.")
+    if posterior is None and for_batch is not None:
+        raise InputError("--for-batch needs a posterior.nc of tests with batches.")
     if treatment is not None and strain is not None:
         raise InputError("Give --treatment or --strain, not both.")
 
@@ -83,8 +91,9 @@ def plan(
     from jfatigue.mechanics.loads.load import Load
     from jfatigue.mechanics.surface.peening import Peening
 
+    known: Any = priors if posterior is None else load_posterior(posterior)
     found = plan_tests(
-        priors if posterior is None else load_posterior(posterior),
+        known if for_batch is None else known.for_batch(for_batch),
         cycles,
         R if max_stress is None else None,
         load=None if max_stress is None else Load.uniaxial(max_stress, R),

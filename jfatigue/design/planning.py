@@ -18,6 +18,7 @@ from jfatigue.core.notices import Cause, Notice, warn
 from jfatigue.core.numerics import log_cycles, real, require
 from jfatigue.design.candidates import Candidate, list_outcomes, stress_levels
 from jfatigue.design.reweighting import Outcomes, Step, choose_tests, variances, weighted_quantile
+from jfatigue.inference import batch_findings
 from jfatigue.inference.coupons import Coupons
 from jfatigue.mechanics.life import batch_shape
 from jfatigue.mechanics.loads.load import Load
@@ -246,6 +247,7 @@ def plan_tests(
         found.append(FROM_PRIORS(text))
     else:
         found += known.cautions(question.load, cycles, peening)
+        found += batch_findings.plan_warnings(known.draws, known.batch)
     now = float(question.to_value(np.quantile(question.answers, 1 - confidence)))
     return TestPlan(table, question.name, now, float(answers.std()), warn(*found), question.show)
 

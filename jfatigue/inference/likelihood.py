@@ -24,6 +24,7 @@ from jfatigue.mechanics.life import footprint
 from jfatigue.mechanics.loads.load import Load
 from jfatigue.mechanics.loads.summary import fingerprints
 from jfatigue.mechanics.surface.peening import Peening
+from jfatigue.models.batches import batch_factors, in_batch, is_pooled
 from jfatigue.models.model import LifeModel, Parameters
 from jfatigue.models.population import has_random_limit, limit_span, population
 from jfatigue.models.treatments import (
@@ -48,6 +49,7 @@ class Group(eqx.Module):
     loads: Load
     rays: Rays | None
     treatment: Indices
+    batch: Indices
     cracks: Outcomes
     runouts: Outcomes
 
@@ -60,6 +62,8 @@ class Likelihood(eqx.Module):
     counts: Vector
     """How many tests each term stands for: none, if it is padding."""
     treatments: tuple[str, ...] = eqx.field(static=True)
+    batches: tuple[str, ...] = eqx.field(static=True)
+    """Empty unless the parameters tell batches apart."""
     errors: str = eqx.field(static=True)
     floats: int = eqx.field(static=True)
     """About how many floats one evaluation keeps alive."""
@@ -80,11 +84,13 @@ class Likelihood(eqx.Module):
             (known[strain_name(name)] if name else 0.0, surface_factors(known, name))
             for name in self.treatments
         ]
-        by_treatment = jax.tree.map(lambda *column: jnp.stack(column) * 1.0, *rows)
+        by_treatment = _columns(rows)
+        by_batch = _columns([batch_factors(known, x) for x in self.batches])
 
-        def specimens(load: Load, treatment: tuple[Scalar, Factors]) -> Any:
+        def specimens(load: Load, treatment: tuple[Scalar, Factors], batch: Factors | None) -> Any:
+            own = values if batch is None else in_batch(self.model, values, batch)
             peening = Peening(treatment[0]) if any(self.treatments) else None
-            return population(self.model, self.errors, values, load, peening, treatment[1])
+            return population(self.model, self.errors, own, load, peening, treatment[1])
 
         terms = []
         for group in self.groups:
@@ -93,7 +99,8 @@ class Likelihood(eqx.Module):
                 span = limit_span(known["sigma_f"], known["limit_scatter"])
                 loads = sharing_damage(self.model.material(values), loads, group.rays, span)
             treatments = jax.tree.map(itemgetter(group.treatment), by_treatment)
-            populations = jax.vmap(specimens)(loads, treatments)
+            batches = jax.tree.map(itemgetter(group.batch), by_batch)
+            populations = jax.vmap(specimens)(loads, treatments, batches)
             for outcomes, function in zip((group.cracks, group.runouts), functions, strict=True):
                 own = jax.tree.map(itemgetter(outcomes.load), populations)
                 terms.append(jax.vmap(function)(own, outcomes.y))
@@ -107,6 +114,9 @@ def arrange(
     labels = ["" if is_untreated(name, model.fixed, free) else name for name in coupons.treatment]
     treatments, known = tuple(sorted(set(labels))), {*free, *model.fixed}
     check_treatments(treatments, known)
+    batch = coupons.batch if is_pooled(known) else ("",) * len(coupons)
+    batches = tuple(sorted(set(batch) - {""}))
+    batch_index = np.array([batches.index(name) if name else 0 for name in batch])
     digests = fingerprints(coupons.loads)
     by_shape: dict[object, list[int]] = {}
     reduced = {
@@ -117,10 +127,10 @@ def arrange(
         leaves, structure = jax.tree.flatten(reduced[digest])
         by_shape.setdefault((structure, tuple(map(np.shape, leaves))), []).append(i)
 
-    shares = model.steps(known) and has_random_limit(known) and not any(treatments)
+    shares = model.steps(known) and has_random_limit(known) and not any(treatments + batches)
     groups, position, start, floats = [], np.zeros(len(coupons), int), 0, 0
     for members in map(np.array, by_shape.values()):
-        keys = [digests[i] + labels[i] for i in members]
+        keys = [f"{digests[i]}{labels[i]} {batch_index[i]}" for i in members]
         _, firsts, which = np.unique(keys, return_index=True, return_inverse=True)
         size = footprint(reduced[digests[members[0]]], model.laws)
         if size < CHEAP // 10:
@@ -135,11 +145,17 @@ def arrange(
         loads = [reduced[digests[i]] for i in members[firsts]]
         treated = np.array([treatments.index(labels[i]) for i in members[firsts]])
         stacked = jax.tree.map(lambda *x: np.stack(x), *loads)
-        groups.append(Group(stacked, find_rays(stacked) if shares else None, treated, *kinds))
+        rays = find_rays(stacked) if shares else None
+        groups.append(Group(stacked, rays, treated, batch_index[members[firsts]], *kinds))
         floats += len(loads) * size
     floats += start * (50 if has_random_limit(known) else 4) + CHEAP  # never pad to a whole chunk
     counts = np.bincount(position, minlength=start).astype(float)
-    return Likelihood(model, tuple(groups), counts, treatments, errors, floats), position
+    return Likelihood(model, tuple(groups), counts, treatments, batches, errors, floats), position
+
+
+def _columns(rows: list[Any]) -> Any:
+    """Like pytrees as one, with a first axis over them. None if there are none."""
+    return jax.tree.map(lambda *column: jnp.stack(column) * 1.0, *rows) if rows else None
 
 
 def _lanes(n: int) -> int:

@@ -20,6 +20,7 @@ from jfatigue.core.batch import map_batch
 from jfatigue.core.compiling import compiled
 from jfatigue.core.errors import InputError
 from jfatigue.inference.likelihood import Likelihood
+from jfatigue.models.batches import Pooling
 from jfatigue.models.model import Parameters
 
 
@@ -31,6 +32,14 @@ class Prior(eqx.Module):
     """A pytree of its own, so that its constants are data and force no new compilation."""
     passive: tuple[str, ...] = eqx.field(static=True, default=())
     """The parameters on which no test's life depends, so that their posterior is their prior."""
+    pooling: Pooling | None = None
+    """Turns some of the coordinates into the factors of batches."""
+
+    @property
+    def stated(self) -> dict[str, Any]:
+        """The priors of the coordinates that are kept as parameters."""
+        scores = self.pooling.scores() if self.pooling else {}
+        return {name: x for name, x in self.distributions.items() if name not in scores}
 
     @property
     def names(self) -> list[str]:
@@ -46,6 +55,8 @@ class Prior(eqx.Module):
             values[name] = transform(coordinate)
             log_density += prior.log_prob(values[name])
             log_density += transform.log_abs_det_jacobian(coordinate, values[name])
+        if self.pooling:
+            values = {name: values[name] for name in self.stated} | dict(self.pooling(values))
         return values | dict(self.derive(values) if self.derive else {}), log_density
 
     def draw(self, key: Indices) -> Vector:

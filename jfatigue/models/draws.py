@@ -25,6 +25,7 @@ from jfatigue.mechanics.life import batch_shape, broadcast
 from jfatigue.mechanics.loads.load import Cycle, Load
 from jfatigue.mechanics.material import Material
 from jfatigue.mechanics.surface.peening import Peening
+from jfatigue.models.batches import batch_factors, in_batch, is_pooled
 from jfatigue.models.model import LifeModel
 from jfatigue.models.population import has_random_limit, population
 from jfatigue.models.treatments import Treatment, as_peening, check_treatments, is_untreated
@@ -71,6 +72,13 @@ class Draws(NamedTuple):
     def has(self, name: str) -> bool:
         """Whether the parameter is drawn or fixed."""
         return name in self.samples or name in self.model.fixed
+
+    def for_batch(self, batch: str | None) -> "Draws":
+        """The draws for a tested batch, and else for a new one. Unpooled draws serve any."""
+        if not is_pooled(self.samples):
+            return self
+        factors = batch_factors(self.samples, batch)
+        return self._replace(samples=in_batch(self.model, self.samples, factors))
 
     def without_scatter(self, blur: float = 1e-4) -> "Draws":
         """The median specimen of each draw. `blur`, in ln N, keeps probabilities smooth."""

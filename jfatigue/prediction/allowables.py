@@ -103,6 +103,7 @@ def _rows(
     for i, (amplitude, cycles) in enumerate(zip(stresses.tolist(), lives.tolist(), strict=True)):
         if known[i]:
             found = fit.cautions(series.load(amplitude), cycles, peening, by_draw[:, i])
+            found += fit.scope()
             said = {notice.code for notice in found}
             found += [
                 x

@@ -11,6 +11,7 @@ from jfatigue.core.arrays import Values
 from jfatigue.inference.coupons import Coupons
 from jfatigue.mechanics.loads.load import Cycle, Load
 from jfatigue.mechanics.loads.summary import fingerprints
+from jfatigue.models.batches import is_pooled
 from jfatigue.models.draws import Draws
 from jfatigue.models.treatments import Treatment, check_treatments
 from jfatigue.prediction.predictive import (
@@ -86,22 +87,24 @@ def limit_factors(draws: Draws, load: Load, rng: np.random.Generator) -> np.ndar
 
 
 def at_tests(draws: Draws, coupons: Coupons, *kinds: str) -> np.ndarray:
-    """`Specimens.ask` at each test's own load and life, with shape (kind, draw, test)."""
+    """`Specimens.ask` at each test's own load, life and batch, with shape (kind, draw, test)."""
     check_treatments(coupons.treatment, {*draws.samples, *draws.model.fixed})
-    together: dict[tuple[str, Any], list[int]] = {}
+    together: dict[tuple[str, str, Any], list[int]] = {}
+    batches = coupons.batch if is_pooled(draws.samples) else ("",) * len(coupons)
     digests = fingerprints(coupons.loads)
     for i, load in enumerate(coupons.loads):
         stacks = isinstance(load, Cycle) and load.section is None and not load.plastic_strain.any()
         kind = jax.tree.structure(load) if stacks else digests[i]
-        together.setdefault((coupons.treatment[i], kind), []).append(i)
+        together.setdefault((coupons.treatment[i], batches[i], kind), []).append(i)
     answers = np.empty((len(kinds), draws.size, len(coupons)))
-    for (treatment, kind), members in together.items():
+    for (treatment, batch, kind), members in together.items():
+        own = draws.for_batch(batch) if batch else draws
         for tests in np.array_split(members, -(-len(members) // 256)):
             load = coupons.loads[tests[0]]
             if not isinstance(kind, str):
                 stacked = jax.tree.map(lambda *x: np.stack(x), *(coupons.loads[i] for i in tests))
                 load = stacked.with_plastic_strain(np.zeros(6))
-            specimens = draws.specimens(load, treatment or None)
+            specimens = own.specimens(load, treatment or None)
             answers[:, :, tests] = [specimens.ask(x, np.log(coupons.cycles[tests])) for x in kinds]
     return answers
 

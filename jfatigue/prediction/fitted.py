@@ -8,6 +8,7 @@ from jfatigue.core.arrays import Numbers, Values
 from jfatigue.core.errors import InputError
 from jfatigue.core.notices import Cause, Notice, warn
 from jfatigue.core.numerics import is_traced, log_cycles, probability, require
+from jfatigue.inference.batch_findings import scope_notes
 from jfatigue.mechanics.checks import check_load, load_warnings
 from jfatigue.mechanics.loads.load import Load
 from jfatigue.mechanics.loads.summary import summarise
@@ -43,6 +44,15 @@ class Fitted(NamedTuple):
     """How it was made: method, seed, chains, priors and versions."""
     unidentified: tuple[str, ...]
     effective_draws: float
+
+    @property
+    def batch(self) -> str | None:
+        """The tested batch that `Posterior.for_batch` chose, if any."""
+        return self.record.get("batch")
+
+    def scope(self) -> list[Notice]:
+        """What an allowable must say of the batches that it covers."""
+        return scope_notes(self.draws, self.tested.batch, self.batch)
 
     def prepare(self, load: Load, peening: Treatment, specimen_scatter: bool = True) -> Draws:
         """Check a load and a peening, and give the draws that answer for them."""
@@ -113,7 +123,7 @@ class Fitted(NamedTuple):
         load = load.scaled(factor)
         by_draw = predictive.by_draw(load, log_cycles(cycles), peening)
         found = self.cautions(load, cycles, peening, by_draw if predictive.parts is None else None)
-        warn(*found, *_tail_warnings(predictive, by_draw))
+        warn(*found, *_tail_warnings(predictive, by_draw), *self.scope())
         return factor[()]
 
     def tested_level(self, load: Load) -> Values:

@@ -1,7 +1,7 @@
 """A calibrated model, and the questions that it answers."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,10 +11,13 @@ import jfatigue
 from jfatigue.core.arrays import Numbers, Values
 from jfatigue.core.display import Result
 from jfatigue.core.errors import InputError
+from jfatigue.core.notices import warn
 from jfatigue.core.numerics import array_module, is_traced, log_cycles, probability, real, require
+from jfatigue.inference.batch_findings import check_batch, scatter_rows
 from jfatigue.inference.coupons import Coupons, check_coupons
 from jfatigue.mechanics.loads.load import Load
 from jfatigue.mechanics.material import RANGES, Material
+from jfatigue.models.batches import is_pooled
 from jfatigue.models.draws import Draws
 from jfatigue.models.treatments import Treatment
 from jfatigue.prediction import curves
@@ -65,6 +68,47 @@ class Posterior(Result):
     def samples(self) -> dict[str, np.ndarray]:
         """Equally weighted draws of each parameter that was not fixed."""
         return dict(self._draws.samples)
+
+    def for_batch(self, name: str | None) -> "Posterior":
+        """The same fit, answering for one of the tested batches instead of a new one.
+
+        Args:
+            name: The batch, as the tests label it. None goes back to a new batch.
+
+        Returns:
+            A posterior whose every prediction is for parts of that batch.
+
+        Example:
+            ```python
+            posterior.for_batch("heat 2").allowable_stress(1e6, R=-1, basis="B")
+            ```
+        """
+        if name is not None:
+            name = str(name)
+            check_batch(name, self._tested.batch)
+        if len(set(self._tested.batch)) == 1 and name is not None:
+            return self
+        require(is_pooled(self._draws.samples), "This fit did not pool batches, as fit does.")
+        return replace(
+            self, _draws=self._draws.for_batch(name), _record=self._record | {"batch": name}
+        )
+
+    def batch_scatter(self) -> "pd.DataFrame":
+        """How much of the scatter lies between batches.
+
+        Returns:
+            A row for the fatigue limit, if the model has one, and a row for life at a given limit.
+            `within` and `between` are the median standard deviations of the logarithm. `share` is
+            the share of the variance between batches, from `share_q05` to `share_q95` at 90 %.
+
+        Example:
+            ```python
+            posterior.batch_scatter().loc["fatigue limit", "share"]
+            ```
+        """
+        import pandas as pd
+
+        return pd.DataFrame.from_dict(scatter_rows(self._draws), orient="index")
 
     def material(self) -> Material:
         """The two-scale material of the most central draw. Medians taken apart may fit no test.
@@ -206,9 +250,11 @@ class Posterior(Result):
             ```
         """
         reliability, confidence = levels_of(reliability, confidence, basis)
-        return self.life_quantile(
+        life = self.life_quantile(
             load, 1 - reliability, peening, confidence=confidence, variability=variability
         )
+        warn(*fitted(self).scope())
+        return life
 
     def allowable_stress(
         self,
@@ -352,7 +398,8 @@ class Posterior(Result):
         """Score tests, usually ones that the fit has not seen.
 
         Args:
-            coupons: The tests, in the posterior's stress unit.
+            coupons: The tests, in the posterior's stress unit. Each is scored as of its own batch,
+                which may be a new one. One without a batch is of the batch that is predicted for.
 
         Returns:
             For each test, ln of the density of its ln N, or of its survival if it ran out.
@@ -441,9 +488,13 @@ class Posterior(Result):
 
     def _headline(self) -> str:
         evidence = "" if self.log_evidence is None else f", ln evidence {self.log_evidence:.2f}"
+        batch = ""
+        if is_pooled(self._draws.samples):
+            chosen = fitted(self).batch
+            batch = ", for a new batch" if chosen is None else f", for the batch {chosen!r}"
         return (
             f"Posterior of the {self._draws.model.name} model from {len(self._tested.cycles)} "
-            f"tests: {self._draws.size} draws by {self._record['method'].upper()}{evidence}"
+            f"tests: {self._draws.size} draws by {self._record['method'].upper()}{evidence}{batch}"
         )
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from jfatigue.core.arrays import Numbers, Values
+from jfatigue.core.notices import warn
 from jfatigue.core.numerics import probability, require
 from jfatigue.mechanics.loads.load import Load
 from jfatigue.models.treatments import Treatment
@@ -86,6 +87,7 @@ def safe_life(
         load, q, peening, confidence=confidence, variability=variability
     )
     require(life > 0, "No life has this reliability: the scatter allows a life of zero.")
+    warn(*fitted(posterior).scope())
     return life if np.ndim(life) else float(life)
 
 

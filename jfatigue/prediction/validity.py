@@ -67,13 +67,14 @@ class Tested(NamedTuple):
     runout: np.ndarray
     labels: tuple[str, ...]
     treatment: tuple[str, ...]
+    batch: tuple[str, ...] = ()
+    """Empty in a posterior that was stored before batches were."""
 
     @staticmethod
     def of(coupons: Coupons) -> "Tested":
         """Keep the summary of each load, and not its whole history."""
-        return Tested(
-            coupons._summary, coupons.cycles, coupons.runout, coupons.labels, coupons.treatment
-        )
+        texts = coupons.labels, coupons.treatment, coupons.batch
+        return Tested(coupons._summary, coupons.cycles, coupons.runout, *texts)
 
     def take(self, chosen: Flags) -> "Tested":
         """Some of the tests."""
@@ -84,6 +85,7 @@ class Tested(NamedTuple):
             self.runout[index],
             tuple(self.labels[i] for i in index),
             tuple(self.treatment[i] for i in index),
+            tuple(self.batch[i] for i in index if self.batch),
         )
 
     def informative(self) -> "Tested":

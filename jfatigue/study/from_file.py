@@ -63,6 +63,7 @@ class _Draft:
     coupons: Coupons | None = None
     histories: dict[str, Load] = field(default_factory=dict)
     treatments: set[str] = field(default_factory=set)
+    batches: tuple[str, ...] = ()
     fitter: partial[Posterior] | None = None
     has_material: bool = True
 
@@ -101,6 +102,10 @@ def plan_study(file: StudyFile, command: str = "run") -> Plan:
             if getattr(study, name) is not None:
                 with file.at(name):
                     add(draft, getattr(study, name))
+    if study.for_batch is not None:
+        with file.at("for_batch"):
+            draft.need_posterior()
+            plan.answer_for(study.for_batch, draft.batches)
     if draft.histories:
         plan.stages["histories"] = partial(history.checks, loads=draft.histories)
     plan.notices += notices
@@ -110,6 +115,7 @@ def plan_study(file: StudyFile, command: str = "run") -> Plan:
 def _coupons(draft: _Draft, spec: keys.CouponFile) -> None:
     draft.coupons, notes = inputs.make_coupons(draft.file, spec)
     draft.treatments = set(draft.coupons.treatment) - {""}
+    draft.batches = draft.coupons.batch
     draft.plan.stages["tests"] = partial(calibration.tests, coupons=draft.coupons, notes=notes)
 
 
@@ -130,6 +136,7 @@ def _stored_posterior(draft: _Draft, name: str) -> None:
         text = f"Predictions and designs use the material that is stored in {name}, not [material]."
         warn(MATERIAL_UNUSED(text))
     draft.treatments = set(fitted(stored).tested.treatment) - {""}
+    draft.batches = fitted(stored).tested.batch
     draft.has_material = fitted(stored).draws.model.has_material
     draft.plan.posterior, draft.plan.stages["calibration"] = lambda: stored, calibration.summary
 

@@ -23,6 +23,7 @@ def plan_fit(
     confidence: float,
     compare: bool,
     folds: int,
+    for_batch: str | None = None,
 ) -> Plan:
     """Read the table and check the options. `fit_options` are the arguments of `fit`."""
     with gathering() as notices:
@@ -41,6 +42,9 @@ def plan_fit(
     files = {path.name: path} | {str(history): history for history in table.history_files}
     plan = Plan("fit", title, units, seed, asked, files, notices=list(notices))
     plan.posterior = partial(fit, coupons, **fit_options)
+    if for_batch is not None:
+        asked["options"]["for_batch"] = for_batch
+        plan.answer_for(for_batch, coupons.batch)
     plan.stages = curves.stages(reliability, confidence)
     plan.stages["calibration"] = partial(calibration.summary, coupons=coupons)
     plan.stages["tests"] = partial(calibration.tests, coupons=coupons, notes=table.notes)

@@ -1,11 +1,12 @@
 """What a command is to do, with every input read and checked before any work starts."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from jfatigue.inference.batch_findings import check_batch
 from jfatigue.prediction.posterior import Posterior
 from jfatigue.report.document import Finding, Units
 
@@ -39,6 +40,13 @@ class Plan:
     notices: list[str] = field(default_factory=list)
     study: Path | None = None
     at: Callable[[str], AbstractContextManager[Any]] = nullcontext
+
+    def answer_for(self, batch: str, tested: Sequence[str]) -> None:
+        """Make every stage answer for one of the `tested` batches."""
+        check_batch(batch, tested)
+        pooled = self.posterior
+        assert pooled is not None
+        self.posterior = lambda: pooled().for_batch(batch)
 
     def file_name(self, name: str) -> str:
         """`part` has names of its own, so that it can share the folder of the fit that it reads."""

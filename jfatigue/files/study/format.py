@@ -252,10 +252,11 @@ class Calibration(Keys):
     finishes: list[str] | None = None
     notched: bool | None = None
     miner: Literal["original", "elementary", "haibach"] | None = None
+    alloy: Literal["steel", "aluminium", "aluminum"] | None = None
 
     def of_fit(self) -> dict[str, Any]:
         """The keys that only `fit` takes, and so need default priors."""
-        return self.only("finishes", "notched", "miner")
+        return self.only("finishes", "notched", "miner", "alloy")
 
     def scatters(self) -> dict[str, Any]:
         """The priors that have keys of their own."""
@@ -419,6 +420,7 @@ class Study(Keys):
     title: str = "Fatigue study"
     seed: Annotated[int, Field(ge=0)] = 0
     posterior: str | None = None
+    for_batch: str | None = None
     laws: Literal["stepped", "closed-form"] | None = None
     units: Units
     material: dict[str, float] = {}

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jfatigue.core.display import number
+from jfatigue.core.display import number, percent
 from jfatigue.inference.coupons import Coupons
 from jfatigue.prediction.allowables import why_no_curve
 from jfatigue.prediction.posterior import fitted
@@ -22,6 +22,7 @@ def tests(chapter: Chapter, rows: list[Row], coupons: Coupons, notes: Sequence[s
     """The tests as they were understood."""
     chapter.text.append(" ".join(notes))
     names = {"label": "Specimen", "treatment": "Treatment", "cycles": "Cycles", "runout": "Run-out"}
+    names["batch"] = "Batch"
     stresses = {"max_stress": "Maximum", "amplitude": "Amplitude", "mean": "Mean"}
     names |= {key: chapter.stress(name) for key, name in stresses.items()}
     caption = f"{len(rows)} tests, {coupons.runout.sum()} of them run-outs."
@@ -43,6 +44,8 @@ def summary(chapter: Chapter, data: Row, coupons: Coupons | None, figures: bool)
     if data["log_evidence"] is not None:
         line += f" The logarithm of its evidence is {data['log_evidence']:.2f}."
     chapter.support.append(line)
+    if "batches" in data:
+        _batches(chapter, data["batches"])
 
     def row(name: str, values: Row) -> Row:
         unit = parameter_unit(name, chapter.units.stress)
@@ -76,6 +79,26 @@ def summary(chapter: Chapter, data: Row, coupons: Coupons | None, figures: bool)
     if not state.tested.runout.all() and (coupons is not None or state.tested.loads.uniaxial.all()):
         caption = "Predictive check: the tests follow the diagonal if the fit describes them."
         plot_check(chapter.posterior, chapter.axes("check", caption), coupons=coupons)
+
+
+def _batches(chapter: Chapter, data: Row) -> None:
+    """Which batch the answers are for, and how the batches differ."""
+    chosen, scatter = data["for_batch"], data["scatter"]
+    whom = "a new batch" if chosen is None else f"the batch {chosen!r} alone"
+    shares = " and ".join(f"{percent(round(x['share'], 2))} in {k}" for k, x in scatter.items())
+    chapter.lead.append(
+        f"The tests come from {len(data['factors'])} batches, and every answer is for {whom}."
+    )
+    chapter.support.append(f"The share of the variance that lies between batches is {shares}.")
+    headings = {"within": "Within a batch", "between": "Between batches", "share": "Share between"}
+    headings |= {"share_q05": "Share, 5 %", "share_q95": "Share, 95 %"}
+    rows = [{"Scatter of": name} | renamed(row, headings) for name, row in scatter.items()]
+    caption = "Standard deviations of the logarithm, and the share of the variance between batches."
+    chapter.tables.append(Table(caption, rows))
+    headings = {"batch": "Batch", "tests": "Tests", "limit": "Factor on the fatigue limit"}
+    headings |= {"life": "Factor on life"}
+    rows = [{headings[key]: value for key, value in row.items()} for row in data["factors"]]
+    chapter.tables.append(Table("Each batch against the average of the tested ones.", rows))
 
 
 def sn_diagram(chapter: Chapter) -> None:

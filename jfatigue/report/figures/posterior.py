@@ -242,4 +242,5 @@ def _own_coupons(posterior: Posterior) -> Coupons:
         cycles=tested.cycles,
         runout=tested.runout,
         treatment=tested.treatment,
+        batch=tested.batch or None,
     )

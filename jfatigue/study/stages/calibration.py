@@ -4,8 +4,10 @@ from collections.abc import Sequence
 
 from jfatigue.calibration.best_fit import least_squares
 from jfatigue.files.study.format import LeastSquares
+from jfatigue.inference.batch_findings import factor_rows, scatter_rows
 from jfatigue.inference.coupons import Coupons
 from jfatigue.mechanics.material import Material
+from jfatigue.models.batches import is_pooled
 from jfatigue.prediction.posterior import Posterior, fitted
 from jfatigue.report.document import Finding
 
@@ -30,6 +32,12 @@ def summary(posterior: Posterior, coupons: Coupons | None = None, figures: bool 
         "unidentified": posterior.unidentified,
         "diagnostics": {k: v for k, v in posterior.diagnostics.items() if k not in table},
     }
+    if is_pooled(draws.samples):
+        data["batches"] = {
+            "for_batch": fitted(posterior).batch,
+            "scatter": scatter_rows(draws),
+            "factors": factor_rows(draws, fitted(posterior).tested.batch),
+        }
     return Finding(data, {"coupons": coupons, "figures": figures}, posterior.warnings)
 
 

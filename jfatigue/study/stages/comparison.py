@@ -36,7 +36,7 @@ def stage(
         options["errors"] = "lognormal"
     names = [name for name in MODELS if name != "two-scale" or {"E", "sigma_u"} <= options.keys()]
     own = options.pop("model")
-    for name in ("miner", "priors"):  # which suit only the model that they were given for
+    for name in ("miner", "priors", "alloy"):  # which suit only the model they were given for
         options.pop(name, None)
     fitters: dict[str, Any] = {name: partial(fit, model=name, **options) for name in names}
 

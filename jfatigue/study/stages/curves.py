@@ -49,6 +49,7 @@ def _allowables(posterior: Posterior, reliability: float, confidence: float) -> 
     for row in rows:
         row["severities"] = " ".join(note.severity for note in row["notes"])
     tested = fitted(posterior).tested
+    warn(*fitted(posterior).scope())
     if any(row[mark] for row in rows for mark in MARKS):
         text = (
             "Some allowables are marked as extrapolated, sensitive to the priors or above yield. "
