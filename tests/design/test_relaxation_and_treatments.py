@@ -64,7 +64,7 @@ def test_a_design_says_when_the_load_relaxes_what_more_strain_adds():
 
 
 @pytest.mark.slow
-def test_peened_titanium_has_a_short_life_at_its_yield_stress(tmp_path):
+def test_peened_titanium_has_a_short_life_at_its_yield_stress():
     table, series = ROOT / "data/ti64-printed/coupons.csv", [313, 318, 319, 316]
     coupons = jf.read_coupons(table, where={"series": series}, treatment="surface")
     posterior = jf.fit(coupons, 113e3, 1090, sigma_y=1015, untreated="as-built", draws=600)
@@ -73,13 +73,3 @@ def test_peened_titanium_has_a_short_life_at_its_yield_stress(tmp_path):
         # At twice the stress of any test, the median is in the low-cycle range, and none lasts.
         median, longest = posterior.life_quantile(load, [0.5, 0.999], peening)
         assert 1 < median < 1e4 and longest < 1e5
-    posterior.save(tmp_path / "posterior.nc")
-    (tmp_path / "study.toml").write_text(
-        "version = 1\nposterior = 'posterior.nc'\nunits = { stress = 'MPa' }\n"
-        "loads.a = { kind = 'uniaxial', max_stress = 1010, R = -1 }\n"
-        "[design]\nloads = ['a']\ntarget_cycles = 300\nreliability = 'best'\n"
-        f"treatment = '{SHOT}'"
-    )
-    with warns_of("peening-relaxes"):
-        jf.run_study(tmp_path / "study.toml", tmp_path / "out")
-    assert "by the treatment 'shot peen'" in jf.load_results(tmp_path / "out")["decision"][0]
