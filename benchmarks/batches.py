@@ -4,7 +4,9 @@ Each simulated campaign has three batches of five tests. The B-basis for 10⁶ c
 batch if at most 10 % of its specimens crack by then. The share of new batches for which it holds
 is worked out from the true material, and should be 95 % on average over the campaigns.
 
-    python benchmarks/batches.py [campaigns]
+The material follows the model that is fitted: the two-scale model, or Basquin's.
+
+    python benchmarks/batches.py [two-scale | basquin] [campaigns]
 """
 
 import sys
@@ -52,16 +54,38 @@ def share_holding(stress: float, between: np.ndarray) -> float:
     return float(np.mean(np.array(cracked) <= 0.1))
 
 
-def trial(case: str, seed: int) -> dict:
+def basquin_life(stress: np.ndarray | float) -> np.ndarray:
+    """The median ln N of the average batch, on a straight line."""
+    return np.log(CYCLES) - 8 * np.log(stress / 210)
+
+
+def basquin_campaign(rng: np.random.Generator, between: np.ndarray) -> jf.Coupons:
+    """`campaign`, for a material with no fatigue limit."""
+    batch, stress = np.repeat(np.arange(BATCHES), len(LEVELS)), np.tile(LEVELS, BATCHES)
+    errors = rng.normal(0, between[1], BATCHES)[batch] + rng.normal(0, SCATTER, len(batch))
+    return jf.Coupons.uniaxial(stress, -1, np.exp(basquin_life(stress) + errors), batch=batch)
+
+
+def basquin_share(stress: float, between: np.ndarray) -> float:
+    """`share_holding`, for that material."""
+    margin = basquin_life(stress) + norm.ppf(0.1) * SCATTER - np.log(CYCLES)
+    return float(norm.cdf(margin / between[1]))
+
+
+MODELS = {"two-scale": (campaign, share_holding), "basquin": (basquin_campaign, basquin_share)}
+
+
+def trial(model: str, case: str, seed: int) -> dict:
     """One campaign, fitted in both ways."""
     rng = np.random.default_rng([seed, list(CASES).index(case)])
     between = CASES[case](rng)
-    tests = campaign(rng, between)
+    simulate, share = MODELS[model]
+    tests = simulate(rng, between)
     as_one, row = jf.Coupons(tests.loads, tests.cycles, tests.runout), {}
     for name, coupons in (("pooled", tests), ("ignored", as_one)):
-        posterior = jf.fit(coupons, E=TRUTH.E, sigma_u=TRUTH.sigma_u, draws=DRAWS, seed=seed)
+        posterior = jf.fit(coupons, TRUTH.E, TRUTH.sigma_u, model=model, draws=DRAWS, seed=seed)
         stress = float(posterior.allowable_stress(CYCLES, -1, basis="B"))
-        row[name, "holds, %"], row[name, "B-basis"] = 100 * share_holding(stress, between), stress
+        row[name, "holds, %"], row[name, "B-basis"] = 100 * share(stress, between), stress
         row[name, "not converged, %"] = 100 * any(
             notice.code == "not-converged" for notice in posterior.warnings
         )
@@ -71,7 +95,8 @@ def trial(case: str, seed: int) -> dict:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", jf.FatigueWarning)
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 16
+    name = sys.argv[1] if len(sys.argv) > 1 else "two-scale"
+    count = int(sys.argv[2]) if len(sys.argv) > 2 else 40
     for title in CASES:
-        table = pd.DataFrame([trial(title, seed) for seed in range(count)])
+        table = pd.DataFrame([trial(name, title, seed) for seed in range(count)])
         print(f"{title}\n{table.agg(['mean', 'sem']).T.round(1).to_string()}\n", flush=True)
