@@ -87,6 +87,8 @@ def on_page_content(content: str, **_: Any) -> str:
 
     def typeset(equation: re.Match[str]) -> str:
         tag, tex = equation[1], html.unescape(equation[2])
+        # The converter makes a prime too small, and leaves no space around a function's name.
+        tex = re.sub(r"\\(?:ln|sin|cos)\b", r"\\,\g<0>\\,", tex.replace("'", r"\text{′}"))
         mathml = convert(tex, display="block" if tag == "div" else "inline")
         return f'<{tag} class="equation">{mathml}</{tag}>'
 

@@ -18,6 +18,7 @@ def surrogate():
         return jf.train_surrogate(MATERIAL, LOAD, RANGES)
 
 
+@pytest.mark.slow
 def test_it_says_when_it_misses_its_aim():
     with warns_of("surrogate-error"):
         jf.train_surrogate(MATERIAL, LOAD, {"s": (1, 3)}, tolerance=1e-9)
