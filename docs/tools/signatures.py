@@ -4,7 +4,11 @@ from typing import Any
 
 import griffe
 
-INTERNAL = {"Load": ("limit_share",), "Section": ("limit_share",), "Peening": ("table", "balance")}
+INTERNAL = {
+    "Load": ("limit_share",),
+    "Section": ("limit_share", "redistribution"),
+    "Peening": ("table", "balance"),
+}
 """Fields that Equinox needs, and that a user neither gives nor reads."""
 
 
