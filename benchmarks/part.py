@@ -1,100 +1,184 @@
-"""Time `assess_part` at 256 draws, under proportional load, with every node above the limit.
+"""Time `assess_part` with 256 draws of a `fit` posterior, beside pyLife's Miner sum for one curve.
 
-    python benchmarks/part.py [--nodes 100000] [--posterior plain|random-limit]
+    python benchmarks/part.py DATA_FOLDER [--nodes 100000] [--cases history channels ...]
 
-Each case runs in a new process, so its time includes compilation and its memory is its own. It
+DATA_FOLDER holds 10hnap-tests.csv and 10hnap-history.txt: the tests of 10HNAP steel and the random
+history of Macha et al. (1994). The posterior is fitted to the axial tests. Each case runs in a new
+process with no compilation cache, so its time includes compilation and its memory is its own. It
 finds three life quantiles and the failure probability at each node, the hot spots and the weakest
-link. The draws are synthetic, with the parameters that `calibrate` and `fit` would vary.
+link. The 100 worst and 1,000 random nodes are then solved exactly, and compared.
 """
 
 import argparse
 import json
+import os
 import subprocess
 import sys
+import tempfile
 import time
 import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from machine import describe, peak_memory_mb
 
 import jfatigue as jf
 from jfatigue.mesh.elements import element
 from jfatigue.mesh.mesh import CellBlock, Mesh
-from jfatigue.models.draws import Draws
-from jfatigue.models.two_scale import TwoScale
-from jfatigue.prediction.validity import Tested
 
-DRAWS, SECONDS, MEGABYTES = 256, 60, 4000
-TI64 = {"E": 16750, "nu": 0.33, "C_y": 70, "sigma_f": 27, "sigma_y": 95, "sigma_u": 137.5}
-TI64 |= {"S": 3.6, "s": 1.89, "p_D": 0.014, "D_c": 0.31, "h": 0.2, "k": 0, "m": 0, "scatter": 0.3}
-# The median of each varied parameter, and the standard deviation of its logarithm.
-VARIED = {
-    "plain": {"S": (3.6, 0.08), "s": (1.89, 0.03)},
-    "random-limit": {"S": (3.6, 0.08), "s": (1.89, 0.03), "sigma_f": (30, 0.04), "p_D": (5, 0.3)}
-    | {"k": (0.2, 0.2), "m": (2, 0.1), "scatter": (0.3, 0.2), "limit_scatter": (0.05, 0.3)},
-}
+# The most time over pyLife's, for the cases that have a target.
+CASES = {"history": 0.5, "channels": 4.0, "constant": None, "peened": None}
+MEGABYTES, FAILURE, LIFE, FLOOR = 4000, 0.02, 0.01, 1e-9
+WORST, SAMPLES, PYLIFE_SHARE = 100, 10_000, 10
+STEEL = {"E": 215e3, "sigma_y": 418.0, "sigma_u": 566.0}
+"""The tests state no tensile strength, so this one is assumed."""
 
 
-def make_posterior(kind: str) -> jf.Posterior:
-    rng = np.random.default_rng(0)
-    samples = {k: x * rng.lognormal(0, sd, 4000) for k, (x, sd) in VARIED[kind].items()}
-    tested = Tested.of(jf.Coupons.uniaxial([70, 95], 0.1, [1e6, 1e5]))
-    draws = Draws(TwoScale(TI64), "lognormal", samples)
-    return jf.Posterior(draws, tested, {}, None, {"ess": {}}, (), (), "ksi")
+def measured(work: Callable[[], Any]) -> tuple[Any, dict[str, float]]:
+    start, cpu = time.perf_counter(), time.process_time()
+    result = work()
+    return result, {"seconds": time.perf_counter() - start, "cpu": time.process_time() - cpu}
 
 
-def make_mesh(nodes: int) -> Mesh:
-    """A bar of bricks, 20 by 25 nodes in section, with a different tensor at every node."""
+def fit_posterior(data: Path) -> jf.Posterior:
+    tests = pd.read_csv(data / "10hnap-tests.csv").query("kind == 'constant_with_mean'")
+    stresses = zip(tests.sigma_amplitude_MPa, tests.sigma_mean_MPa, strict=True)
+    loads = [jf.Load.uniaxial(amplitude=amplitude, mean=mean) for amplitude, mean in stresses]
+    return jf.fit(jf.Coupons(loads, tests.cycles.to_numpy(), tests.runout.to_numpy() > 0), **STEEL)
+
+
+def make_mesh(nodes: int, cases: int) -> Mesh:
+    """A bar of bricks, 20 by 25 nodes in section, with a different tensor at every node.
+
+    All six components change sign along it. The von Mises stress of the cases together is at most
+    450 MPa, which is past yield, and most nodes have a finite life.
+    """
     shape = (max(nodes // 500, 2), 20, 25)
     index = np.arange(np.prod(shape)).reshape(shape)
     corners = ((element("hexahedron").nodes + 1) // 2).astype(int) @ (500, 25, 1)
     cells = CellBlock("hexahedron", index[:-1, :-1, :-1].reshape(-1, 1) + corners)
     points = np.indices(shape).reshape(3, -1).T * 1.0
-    waves = np.sin((points / shape) @ np.random.default_rng(1).uniform(2, 9, (3, 6)))
-    stress = waves * [8, 4, 4, 8, 4, 4] + [86, 0, 0, 0, 0, 0]
-    return Mesh(points, (cells,), stress, index.ravel() + 1, "ksi")
+    waves = np.sin((points / shape) @ np.random.default_rng(1).uniform(2, 9, (cases, 3, 6)))
+    stress = waves * [1, 0.5, 0.3, 0.4, 0.2, 0.2]
+    stress *= 450 / np.sqrt((von_mises(stress) ** 2).sum(axis=0)).max()
+    return Mesh(points, (cells,), stress, index.ravel() + 1, "MPa")
 
 
-def run(kind: str, nodes: int) -> dict[str, float]:
-    warnings.simplefilter("ignore", jf.FatigueWarning)
-    posterior, mesh, assess = make_posterior(kind), make_mesh(nodes), jf.assess_part
-    start, cpu = time.perf_counter(), time.process_time()
-    result = assess(posterior, mesh, [0.1, 1], 1e5, coupon_volume=nodes, draws=DRAWS)
-    times = {"seconds": time.perf_counter() - start, "cpu": time.process_time() - cpu}
-    if not np.isfinite(result.life[0.5]).all():
-        raise SystemExit("Some nodes are below the fatigue limit, so this is not the stated case.")
-    return times | {"nodes": len(mesh.points), "megabytes": peak_memory_mb()}
+def von_mises(stress: np.ndarray) -> np.ndarray:
+    normal = ((stress[..., :3] - stress[..., [1, 2, 0]]) ** 2).sum(axis=-1)
+    return np.sqrt(normal / 2 + 3 * (stress[..., 3:] ** 2).sum(axis=-1))
 
 
-def run_apart(kind: str, nodes: int) -> dict[str, float]:
-    command = [sys.executable, __file__, "--posterior", kind, "--nodes", str(nodes), "--one"]
-    found = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
-    print(
-        f"{kind:>12} {found['nodes']:>9,} nodes {found['seconds']:6.1f} s "
-        f"({found['cpu']:.1f} s of CPU) {found['megabytes']:6.0f} MB",
-        flush=True,
-    )
+def read_history(data: Path) -> np.ndarray:
+    history = np.loadtxt(data / "10hnap-history.txt")
+    return history / np.abs(history).max()
+
+
+def time_pylife(data: Path, nodes: int) -> dict[str, float]:
+    """One count of the history, then each node's sum. It is scaled from a tenth of the nodes."""
+    from pylife.materiallaws import WoehlerCurve
+    from pylife.stress import rainflow
+
+    history, stress = read_history(data), von_mises(make_mesh(nodes, 1).stress[0])[::PYLIFE_SHARE]
+    curve = WoehlerCurve(pd.Series({"k_1": 8.0, "ND": 2e6, "SD": 200.0})).miner_haibach()
+
+    def miner_sums() -> list[np.ndarray]:
+        recorder = rainflow.LoopValueRecorder()
+        rainflow.FourPointDetector(recorder=recorder).process(history)
+        amplitude = recorder.collective.load_collective.amplitude.to_numpy()
+        amplitude = amplitude[amplitude > 0]
+        loads = (np.outer(some, amplitude) for some in np.array_split(stress, len(stress) // 50))
+        return [(1 / curve.cycles(load.ravel())).reshape(load.shape).sum(axis=1) for load in loads]
+
+    return {name: PYLIFE_SHARE * x for name, x in measured(miner_sums)[1].items()}
+
+
+def run(case: str, arguments: argparse.Namespace) -> dict[str, Any]:
+    posterior, history = jf.load_posterior(arguments.posterior), read_history(arguments.data)
+    mesh = make_mesh(arguments.nodes, 3 if case == "channels" else 1)
+    signal, cycles = (history, 100) if case in ("history", "channels") else ([-0.4, 0.8], 1e5)
+    if case == "channels":
+        signal = history[: 3 * SAMPLES].reshape(3, -1).T
+    options: dict[str, Any] = {"posterior_unit": "MPa", "coupon_volume": arguments.nodes}
+    if case == "peened":
+        options |= {"peening": jf.Peening(0.001), "peened": "all"}
+    assess = jf.assess_part
+    result, found = measured(lambda: assess(posterior, mesh, signal, cycles, **options))
+    found |= {"megabytes": peak_memory_mb(), "solved": int((~result.interpolated).sum())}
+    found |= {"finite": np.isfinite(result.life[0.01]).mean()}
+    found |= {"warned": any(notice.code == "rough-table" for notice in result.warnings)}
+
+    worst = np.argsort(-result.failure)[:WORST]
+    random = np.random.default_rng(2).choice(len(mesh.points), arguments.random, replace=False)
+    # The other nodes are unloaded, so that they cost nothing and the surface stays as it is.
+    kept = np.isin(np.arange(len(mesh.points)), [*worst, *random]) & result.interpolated
+    few = Mesh(mesh.points, mesh.cells, mesh.stress * kept[:, None], mesh.node_ids, "MPa")
+    exact = assess(posterior, few, signal, cycles, exact=True, **options)
+    failure = np.abs(result.failure - exact.failure) / np.maximum(exact.failure, FLOOR)
+    ours, theirs = (np.array(list(each.life.values())) for each in (result, exact))
+    with np.errstate(all="ignore"):
+        life = np.where(ours == theirs, 0, np.abs(ours / theirs - 1)).max(axis=0)
+    for name, nodes in (("worst", worst), ("random", random)):
+        errors = np.where(kept, [failure, life], 0)[:, nodes]
+        found[name] = np.quantile(errors, [0.5, 0.95, 1], axis=1, method="higher").T.tolist()
     return found
+
+
+def run_apart(case: str, arguments: argparse.Namespace) -> dict[str, Any]:
+    command = [sys.executable, __file__, arguments.data, "--one", case]
+    for name in ("nodes", "random", "posterior"):
+        command += [f"--{name}", str(getattr(arguments, name))]
+    env = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
+    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE, env=env).stdout)
+
+
+def report(case: str, found: dict[str, Any], pylife: dict[str, float]) -> bool:
+    """Print one case, and return whether it meets its targets."""
+    wall, cpu = (found[name] / pylife[name] for name in ("seconds", "cpu"))
+    print(
+        f"{case}: {found['seconds']:.1f} s ({found['cpu']:.1f} s of CPU), which is {wall:.2f} "
+        f"({cpu:.2f}) of pyLife's, with a target of {CASES[case]}; {found['megabytes']:.0f} MB\n"
+        f"  {found['finite']:.0%} of the nodes have a finite 1 % life; {found['solved']:,} were "
+        f"solved exactly; {'warned' if found['warned'] else 'no warning'} of a rough table"
+    )
+    met = found["megabytes"] <= MEGABYTES and wall <= (CASES[case] or np.inf)
+    for name in ("worst", "random"):
+        failure, life = (", ".join(f"{x:.3%}" for x in errors) for errors in found[name])
+        print(f"  {name} nodes' median, 95th and largest error: failure {failure}; life {life}")
+        met &= found[name][0][-1] <= FAILURE and found[name][1][-1] <= LIFE
+    print(f"  Targets met: {'yes' if met else 'NO'}", flush=True)
+    return met
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("data", type=Path)
     parser.add_argument("--nodes", type=int, default=100_000)
-    parser.add_argument("--posterior", choices=list(VARIED))
-    parser.add_argument("--one", action="store_true", help="run one case here, and print JSON")
+    parser.add_argument("--random", type=int, default=1000, help="the random nodes to compare")
+    parser.add_argument("--cases", choices=list(CASES), nargs="+", default=list(CASES))
+    parser.add_argument("--posterior", help="a stored posterior in MPa, in place of a new fit")
+    parser.add_argument("--one", choices=list(CASES), help="run one case here, and print JSON")
     arguments = parser.parse_args()
+    warnings.simplefilter("ignore", jf.FatigueWarning)
     if arguments.one:
-        print(json.dumps(run(arguments.posterior or "plain", arguments.nodes)))
+        print(json.dumps(run(arguments.one, arguments)))
         return
     print(describe())
-    met = True
-    for kind in [arguments.posterior] if arguments.posterior else VARIED:
-        small, large = (run_apart(kind, arguments.nodes // share) for share in (10, 1))
-        ratio = large["seconds"] / small["seconds"]
-        print(f"{kind:>12} ten times the nodes take {ratio:.1f} times as long")
-        met &= large["seconds"] <= SECONDS and large["megabytes"] <= MEGABYTES and ratio <= 10
-    print(f"Within {SECONDS} s, {MEGABYTES} MB and ten times: {'yes' if met else 'NO'}")
-    sys.exit(not met)
+    pylife = time_pylife(arguments.data, arguments.nodes)
+    print(
+        f"pyLife: {pylife['seconds']:.1f} s ({pylife['cpu']:.1f} s of CPU) for "
+        f"{arguments.nodes:,} nodes, scaled from a tenth of them",
+        flush=True,
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        if arguments.posterior is None:
+            arguments.posterior = Path(folder) / "posterior.nc"
+            fit_posterior(arguments.data).save(arguments.posterior)
+        met = [report(case, run_apart(case, arguments), pylife) for case in arguments.cases]
+    sys.exit(not all(met))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Prints lives and a posterior as JSON, on the devices or processes that the arguments ask for."""
+"""Prints lives, a posterior and a part as JSON, on the devices or processes that are asked for."""
 
 import json
 import sys
@@ -15,6 +15,10 @@ import numpy as np
 import numpyro.distributions as dist
 
 import jfatigue as jf
+from jfatigue.mechanics.material import parameters
+from jfatigue.models.draws import Draws
+from jfatigue.models.two_scale import TwoScale
+from jfatigue.prediction.validity import Tested
 
 material = jf.Material(16750, 0.33, 70, 27, 95, 137.5, 2.2413, 2.2451, 0.014, 0.31)
 lives = jf.log_life(material.replace(S=np.linspace(1, 4, 301)), jf.Load.uniaxial(90, 0.1))
@@ -22,4 +26,15 @@ coupons = jf.Coupons.uniaxial([100, 200], -1, [1e5, 1e3])
 priors = {"beta0": dist.Normal(40, 2), "beta1": -6.5}
 posterior = jf.calibrate(coupons, "basquin", priors, scatter=0.5, draws=200)
 values = [*lives.tolist(), *posterior.samples["beta0"], posterior.log_evidence]
-print(json.dumps({"devices": jax.device_count(), "values": values}))
+
+# A part that is large enough for a table, with the laws of `fit`.
+rng = np.random.default_rng(0)
+fixed = parameters(material.with_cyclic_curve()) | {"scatter": 0.3, "limit_scatter": 0.08, "m": 1}
+draws = Draws(TwoScale(fixed, "closed-form"), "lognormal", {"S": np.linspace(2, 3, 4)})
+fitted = jf.Posterior(draws, Tested.of(coupons), {}, None, {"ess": {}}, (), (), "ksi")
+stress = np.outer(np.linspace(80, 95, 400), np.eye(6)[0])
+mesh = jf.Mesh.from_arrays(rng.random((400, 3)), stress, unit="ksi")
+part = jf.assess_part(fitted, mesh, [0.1, 1], 3e5)
+assert part.interpolated.any() and np.isfinite(part.life[0.5]).all()
+nodal = [*part.failure, *part.life[0.5]]
+print(json.dumps({"devices": jax.device_count(), "values": values, "nodal": nodal}))

@@ -16,5 +16,5 @@ def bar(label: str, total: float) -> Any:
 
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     shown = {"0": False, "1": True}.get(os.environ.get(VARIABLE, ""), watched)
-    layout = "{desc} {percentage:3.0f}% |{bar:24}| {elapsed}"
+    layout = "{desc} {percentage:3.0f}% |{bar:24}| {elapsed}, {remaining} left"
     return tqdm(desc=label, total=total, disable=not shown, leave=False, delay=1, bar_format=layout)

@@ -16,7 +16,7 @@ from jfatigue.mechanics.loads.load import Load
 from jfatigue.mechanics.surface.peening import Peening
 from jfatigue.mesh.mesh import Mesh
 from jfatigue.mesh.surface_choice import Selection
-from jfatigue.models.treatments import Treatment, strain_name
+from jfatigue.models.treatments import Treatment, check_treatments, strain_name
 from jfatigue.part.lives import Question
 from jfatigue.part.loads import make_loading
 from jfatigue.part.model import Part
@@ -41,6 +41,7 @@ def assess_part(
     quantiles: Sequence[float] = (0.01, 0.1, 0.5),
     draws: int = 256,
     posterior_unit: str | None = None,
+    exact: bool = False,
 ) -> PartAssessment:
     """Life quantiles and failure probability at every node, and the whole part's reliability.
 
@@ -62,6 +63,8 @@ def assess_part(
         quantiles: The shares of specimens, from 10⁻⁶ to 0.999, whose lives are wanted.
         draws: How many of the posterior's draws to use.
         posterior_unit: The stress unit of its tests, if they did not state one.
+        exact: Whether to solve every node. By default a large part's worst nodes are solved, and
+            a checked table gives the others within 2 % in probability and 1 % in life.
 
     Returns:
         The lives at every node, the hot spots, and the whole part's reliability if the coupon's
@@ -79,11 +82,15 @@ def assess_part(
     require(np.ndim(cycles) == 0, "Give one number of cycles here.")
     mesh = _converted(mesh, _unit_of(posterior, posterior_unit))
     loading = make_loading(mesh, load_signal)
-    strain, typical = _treatment(posterior, peening, peened)
+    label, typical = _treatment(posterior, peening, peened)
     part = Part(mesh, loading, typical, peened, cuts, _length(thickness, "thickness"))
     _ = part.cuts  # A misspelt face is refused even if nothing else needs it.
     used = spread_draws(posterior, _count(draws, "draws", least=2))
-    question = Question(used, loading, typical, strain, log_cycles(cycles), _levels(quantiles))
+    require(isinstance(exact, bool | np.bool_), "exact must be True or False.")
+    if used.model.laws == "closed-form":
+        loading = loading.merged()
+    asked = (log_cycles(cycles), _levels(quantiles), bool(exact))
+    question = Question(used, loading, typical, label, *asked)
     size = _size(coupon_area, coupon_volume, copies)
     require(
         mesh.expansion is None or mesh.expansion.kind != "axisymmetric" or size.copies % 180 > 0,
@@ -117,7 +124,7 @@ def _converted(mesh: Mesh, unit: str) -> Mesh:
 def _treatment(
     posterior: Posterior, peening: Treatment, peened: Selection | None
 ) -> tuple[str | None, Peening | None]:
-    """The parameter that holds a calibrated treatment's strain, and the typical peening."""
+    """The label of a treatment whose strain is calibrated, and the typical peening."""
     if peening is None or (isinstance(peening, str) and not peening):
         require(peened is None, "--peened (peened=) names faces, but no peening is given.")
         return None, None
@@ -126,9 +133,8 @@ def _treatment(
         'Say which faces are peened with --peened (peened=), such as "set:NOTCH" or "all".',
     )
     if isinstance(peening, str):
-        name = strain_name(peening)
         draws = fitted(posterior).prepare(Load.uniaxial(1.0, R=0.0), peening)
-        return name, Peening(np.median(draws.value(name)))
+        return peening, Peening(np.median(draws.value(strain_name(peening))), treatment=peening)
     require(
         isinstance(peening, Peening) and np.ndim(peening.strain) == np.ndim(peening.depth) == 0,
         "peening must be one Peening, such as Peening(0.002, depth=0.2), or a treatment's name.",
@@ -137,6 +143,8 @@ def _treatment(
         peening.depth is None or fitted(posterior).draws.model.has_material,
         "Only the two-scale model has residual stress beneath a surface. Leave out the depth.",
     )
+    draws = fitted(posterior).draws
+    check_treatments([peening.treatment], [*draws.model.fixed, *draws.samples])
     return None, peening
 
 

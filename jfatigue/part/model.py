@@ -29,7 +29,7 @@ class Site(NamedTuple):
             unless its `peening` has no depth.
         normal: The outward normal, or None for a node that is not on the surface.
         peening: What it feels of the part's peening, or None. A calibrated treatment is given
-            by its median strain.
+            by its median strain and its name.
     """
 
     node: int
@@ -102,27 +102,29 @@ class Part:
 
     def groups(self, draws: Draws) -> list[tuple[Ints, Nodes]]:
         """The nodes that may crack, by the route to their life."""
-        amplitude, _, trace = self.extent
-        tension = self._most_tension(draws)
-        index = np.flatnonzero(~self.walled & may_crack(draws, amplitude, trace + 2 * tension))
-        found = [(index, self._nodes(index))]
+        tension, turning = self._most_tension(draws), self.loading.counted is None
+        kept = ~self.walled & may_crack(draws, self.extent, tension, turning)
+        reached = np.zeros_like(kept) if self.layer is None else self.layer.reached
+        found = [np.flatnonzero(kept & ~reached), np.flatnonzero(kept & reached)]
+        if draws.model.laws != "closed-form":
+            found = [np.flatnonzero(kept)]
+        groups = [(index, self._nodes(index)) for index in found if len(index)]
         if self.walled.any():
             index = np.flatnonzero(self.walled)
             nodes = self._nodes(index)
             assert nodes.section is not None
             most = np.abs(nodes.section.factor).max(axis=1)
-            kept = may_crack(
-                draws, most * amplitude[index], most * trace[index] + 2 * tension[index]
-            )
-            found.append((index[kept], jax.tree.map(lambda leaf: leaf[kept], nodes)))
-        return [(index, nodes) for index, nodes in found if len(index)]
+            extent = Extent(*(most * x[index] for x in self.extent))
+            kept = may_crack(draws, extent, tension[index], turning)
+            groups.append((index[kept], nodes.take(kept)))
+        return [(index, nodes) for index, nodes in groups if len(index)]
 
     def case(self, index: int, draws: Draws) -> tuple[Load, Peening | None]:
         """The load and the peening of one node, for the median parameters."""
         known = {
             name: np.median(draws.value(name)) for name in {**draws.model.fixed, **draws.samples}
         }
-        node = jax.tree.map(lambda leaf: leaf[0], self._nodes(np.array([index])))
+        node = self._nodes(np.array([index])).take(0)
         felt = self.layer is not None and self.layer.reached[index]
         return node_case(self.loading, self.peening if felt else None, known, node)
 

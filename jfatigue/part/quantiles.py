@@ -1,5 +1,10 @@
-"""Quantiles of life at one node, from a weighted set of specimens for each posterior draw."""
+"""Quantiles of life at a node, over the posterior's draws and the specimens of each.
 
+`log_quantiles` takes a weighted set of specimens, within a kernel. `exact_log_quantiles` takes the
+distribution itself, on the host.
+"""
+
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -14,12 +19,19 @@ from jfatigue.core.arrays import (
     Values,
     Vector,
 )
+from jfatigue.mesh.mesh import Floats
 from jfatigue.models.scatter import FAMILIES, LOG_ROOT_TAU
 from jfatigue.prediction.predictive import LOG_LIFE_RANGE
 
 SPECIMENS = 2048
 """At least this many over all draws, and `LEAST_EACH` for each, if the fatigue limit is random."""
 LEAST_EACH = 8
+MOST_TRIES = 40
+LEAST_DISTANCE, SOFTNESS = 1e-3, 4.0
+"""Of `specimen_rule`, in standard deviations: the nearest that a specimen is to the edge,
+and the distance within which their steps shrink in proportion to it."""
+STRONGEST, WEAKEST = 6.0, 7.0
+"""In standard deviations. The weak side decides small failure probabilities."""
 
 
 class Specimens(NamedTuple):
@@ -41,6 +53,13 @@ def make_specimens(draws: int, quantiles: np.ndarray, random_limit: bool) -> Spe
     return Specimens(z, weights / weights.sum(axis=1, keepdims=True) / draws)
 
 
+def tail(errors: str, error: Values, survival: bool) -> Values:
+    """The probability above a standardised `error` if `survival`, else below it."""
+    if errors == "weibull":
+        return jnp.exp(FAMILIES[errors].log_tail(error, survival))
+    return erfc((error if survival else -error) * 0.5**0.5) / 2
+
+
 def log_quantiles(
     errors: str, mu: Values, scatter: Values, weights: Values, quantiles: Vector
 ) -> Vector:
@@ -54,10 +73,7 @@ def log_quantiles(
 
     def score(y: Scalar) -> tuple[Scalar, Scalar]:
         error = family.standardise(y, mu, scatter)
-        if errors == "weibull":
-            below = jnp.exp(family.log_tail(error, False))
-        else:
-            below = erfc(-error * 0.5**0.5) / 2
+        below = tail(errors, error, False)
         density = jnp.exp(family.log_density(error) + family.log_slope(y, scatter))
         value = ndtri(jnp.clip((weights * below).sum() / cracking, 1e-30, 1 - 1e-7))
         return value, (weights * density).sum() / cracking * jnp.exp(value**2 / 2 + LOG_ROOT_TAU)
@@ -80,3 +96,59 @@ def log_quantiles(
         return y, jnp.where(endless, jnp.inf, jnp.where(y < shortest + 1e-3, -jnp.inf, y))
 
     return jax.lax.scan(solve, jnp.maximum(mu.min(), shortest), quantiles)[1]
+
+
+def specimen_rule(edge: Vector, count: int) -> tuple[Vector, Vector]:
+    """For each draw, the first q and the step of a trapezoid rule over the specimens that crack.
+
+    A specimen lies d = softplus(q) below the `edge` of cracking, as in `RandomLimitPopulation`.
+    Near the edge the steps are then even in ln d, and so in ln N.
+    """
+    ends = (jnp.maximum(edge - STRONGEST, LEAST_DISTANCE), jnp.maximum(edge + WEAKEST, 2.0))
+    low, high = (d / SOFTNESS + jnp.log(-jnp.expm1(-d / SOFTNESS)) for d in ends)
+    return low, (high - low) / (count - 1)
+
+
+def specimen_at(edge: Vector, q: Vector) -> tuple[Vector, Vector]:
+    """The d of `specimen_rule`, and the density of specimens in q."""
+    # XLA does not vectorise log1p, and so not softplus either.
+    small = jnp.exp(-jnp.abs(q))
+    rounding = jnp.where(small < 1e-2, small * (1 - small * (0.5 - small / 3)), jnp.log(1 + small))
+    d = SOFTNESS * (jnp.maximum(q, 0.0) + rounding)
+    return d, SOFTNESS * jnp.exp(q - d / SOFTNESS - (edge - d) ** 2 / 2 - LOG_ROOT_TAU)
+
+
+def exact_log_quantiles(
+    log_failure: Callable[[Floats], Floats], log_cracking: Floats, quantiles: Floats
+) -> Floats:
+    """(nodes, quantiles) ln N; inf if too few crack.
+
+    The secant method on the normal score among the specimens that crack, guarded by bisection.
+
+    Args:
+        log_failure: ln P(failure) at (quantiles, nodes) values of ln N.
+        log_cracking: At each node, ln of the share of specimens that can crack.
+        quantiles: Shares of all specimens.
+    """
+
+    def score(log_share: Floats) -> Floats:
+        return special.ndtri_exp((log_share - log_cracking).clip(-1e4, -1e-9))
+
+    (shortest, longest), log_quantile = LOG_LIFE_RANGE, np.log(quantiles)[:, None]
+    target, infinite = score(log_quantile), log_quantile >= log_cracking
+    low, high, y, slope = (np.full(target.shape, x) for x in (shortest, longest, 12.0, 1.0))
+    miss, moving = score(log_failure(y)) - target, ~infinite
+    for tries in range(MOST_TRIES):
+        low, high = np.where(miss < 0, y, low), np.where(miss < 0, high, y)
+        secant = (y - miss * slope).clip(shortest, longest)
+        trusted = (secant >= low) & (secant <= high) & (tries < MOST_TRIES // 3)
+        step = np.where(moving, np.where(trusted, secant, (low + high) / 2) - y, 0.0)
+        y = y + step
+        # The first slope is a guess, so a small first step proves nothing.
+        moving &= (np.abs(step) > 3e-4) | (tries == 0)
+        if not moving.any():
+            break
+        before, miss = miss, score(log_failure(y)) - target
+        slope = np.abs(step) / np.maximum(np.abs(miss - before), 1e-9)
+    y = np.where(y < shortest + 1e-3, -np.inf, y)
+    return np.where(infinite | (y > longest - 1e-3), np.inf, y).T

@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -10,13 +10,22 @@ import jfatigue
 from jfatigue.core.display import Result, number, percent
 from jfatigue.core.errors import InputError
 from jfatigue.mesh.expansion import BOTTOM, TOP
-from jfatigue.mesh.mesh import Floats, Ints, Mesh
+from jfatigue.mesh.mesh import Floats, Ints, Mask, Mesh
 from jfatigue.models.draws import Draws
 from jfatigue.part.model import Part, Site
+from jfatigue.part.table import Check
 from jfatigue.prediction.reliability import Reliability
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+class Details(NamedTuple):
+    """What the package's own layers need of an assessment. `spots` are indices, worst first."""
+
+    part: Part
+    draws: Draws
+    spots: Ints
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -31,6 +40,9 @@ class PartAssessment(Result):
         failure_error: Its Monte Carlo standard error.
         reliability: The whole part's `value`, `failure` and `error`; None without a coupon's size.
         warnings: What to know before trusting it, the gravest first. Each has a `code`.
+        interpolated: Whether each node's answers come from the table, and were not solved exactly.
+        interpolation_error: The table's largest relative errors in `failure` and in `life`, at
+            the exact nodes on which it was checked. Both are zero if no node is interpolated.
 
     Example:
         ```python
@@ -46,9 +58,9 @@ class PartAssessment(Result):
     failure_error: Floats
     reliability: Reliability | None
     warnings: tuple[str, ...]
-    _part: Part
-    _draws: Draws
-    _spots: Ints
+    interpolated: Mask
+    interpolation_error: Check
+    _details: Details
 
     def site(self, node: int | None = None) -> Site:
         """One node, in the terms that `Posterior` and `design_peening` take.
@@ -65,10 +77,10 @@ class PartAssessment(Result):
             posterior.life_quantile(site.load, 0.01, site.peening)
             ```
         """
-        if node is None and not len(self._spots):
+        if node is None and not len(self._details.spots):
             raise InputError("No node can crack, so there is no hot spot. Give a node's number.")
-        number = self.mesh.node_ids[self._spots[0]] if node is None else node
-        return self._part.site(number, self._draws)
+        number = self.mesh.node_ids[self._details.spots[0]] if node is None else node
+        return self._details.part.site(number, self._details.draws)
 
     def to_frame(self) -> "pd.DataFrame":
         """The distinct hot spots, worst first.
@@ -88,9 +100,9 @@ class PartAssessment(Result):
         if TOP in self.mesh.sets and BOTTOM in self.mesh.sets:
             faces = [self.mesh.sets[TOP], self.mesh.sets[BOTTOM]]
             columns["face"] = np.select(faces, ["top", "bottom"], "middle")
-        columns |= self._fields()
-        ranks = pd.RangeIndex(1, len(self._spots) + 1, name="rank")
-        return pd.DataFrame({name: x[self._spots] for name, x in columns.items()}, ranks)
+        columns |= nodal_fields(self)
+        ranks = pd.RangeIndex(1, len(self._details.spots) + 1, name="rank")
+        return pd.DataFrame({name: x[self._details.spots] for name, x in columns.items()}, ranks)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the part coloured by life at the lowest quantile, with its hot spots.
@@ -121,12 +133,6 @@ class PartAssessment(Result):
         """
         jfatigue.report.save_part(self, directory)
 
-    def _fields(self) -> dict[str, Floats]:
-        fields = {"failure_probability": self.failure, "failure_error": self.failure_error}
-        fields |= {f"life_{100 * q:g}pct": life for q, life in self.life.items()}
-        amplitude, peak, _ = self._part.extent
-        return fields | {f"amplitude_{self.mesh.unit}": amplitude, f"peak_{self.mesh.unit}": peak}
-
     def _table(self) -> "pd.DataFrame":
         table = self.to_frame().drop(columns=["failure_error", f"amplitude_{self.mesh.unit}"])
         return table.rename(columns={"failure_probability": "failure"})
@@ -134,8 +140,8 @@ class PartAssessment(Result):
     def _headline(self) -> str:
         passes = f"{number(self.cycles)} passes"
         worst = f"None of the {len(self.failure):,} nodes can crack."
-        if len(self._spots):
-            at = self._spots[0]
+        if len(self._details.spots):
+            at = self._details.spots[0]
             worst = (
                 f"The worst of {len(self.failure):,} nodes, {self.mesh.node_ids[at]}, cracks by "
                 f"{passes} with probability {self.failure[at]:.3g} "
@@ -151,3 +157,16 @@ class PartAssessment(Result):
             f"{worst} By weakest link the whole part lasts {passes} with a reliability of "
             f"{percent(value)}: it fails with probability {failure:.3g} (± {error:.1g})."
         )
+
+
+def details(result: PartAssessment) -> Details:
+    """The state of an assessment, for the layers above this one."""
+    return result._details
+
+
+def nodal_fields(result: PartAssessment) -> dict[str, Floats]:
+    """The values at each node, by the names that tables and files give them."""
+    fields = {"failure_probability": result.failure, "failure_error": result.failure_error}
+    fields |= {f"life_{100 * q:g}pct": life for q, life in result.life.items()}
+    amplitude, peak, _ = details(result).part.extent
+    return fields | {f"amplitude_{result.mesh.unit}": amplitude, f"peak_{result.mesh.unit}": peak}

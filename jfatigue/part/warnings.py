@@ -8,12 +8,13 @@ from jfatigue.mechanics.checks import ABOVE_YIELD, load_warnings
 from jfatigue.mechanics.material import Material
 from jfatigue.mechanics.surface.peening import in_plane, residual_at
 from jfatigue.mechanics.tensors import Deviator
-from jfatigue.mesh.mesh import Floats, Ints
+from jfatigue.mesh.mesh import Floats
 from jfatigue.mesh.solids import chunks
 from jfatigue.part.hot_spots import NEGLIGIBLE
-from jfatigue.part.lives import Lives, Question
+from jfatigue.part.lives import Question
 from jfatigue.part.model import Part
 from jfatigue.part.result import PartAssessment
+from jfatigue.part.survey import Lives
 from jfatigue.prediction.posterior import Posterior, fitted
 from jfatigue.prediction.validity import leanings
 
@@ -63,13 +64,13 @@ def part_warnings(
     question: Question,
     lives: Lives,
     sizes: Floats | None,
-    spots: Ints,
 ) -> list[str]:
     """The posterior's own warnings, then those of this part."""
     fit, found = fitted(posterior), [*posterior.warnings]
+    spots = lives.spots
     if fit.draws.model.has_material:
         found += _of_material(posterior, part, fit.draws.median_material())
-    found += _of_peening(part)
+    found += _of_peening(part) + list(lives.notices)
     if not len(spots):
         text = (
             f"No node can crack: the highest stress amplitude is {part.extent.amplitude.max():.4g} "
@@ -79,8 +80,13 @@ def part_warnings(
         return [*found, NO_NODE_CRACKS(text)]
     worst = spots[0]
     load, peening = part.case(worst, fit.draws)
-    notes = fit.cautions(load, result.cycles, peening)
-    notes += leanings(question.draws.samples, posterior.unidentified, lives.worst)
+    if question.counts_cycles:
+        # The hazards of the draws are at hand, which spares compiling the model once more.
+        used = fit._replace(draws=question.draws)
+        notes = used.cautions(load, result.cycles, peening, np.log(lives.worst + 1e-300))
+    else:
+        notes = fit.cautions(load, result.cycles, peening)
+        notes += leanings(question.draws.samples, posterior.unidentified, lives.worst)
     said = {
         notice.code for notice in found[len(posterior.warnings) :] if isinstance(notice, Notice)
     }

@@ -5,25 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jfatigue.core.display import number
-from jfatigue.core.errors import InputError
 from jfatigue.core.notices import gathering, ranked, warn
 from jfatigue.mechanics.loads.load import Load
-from jfatigue.mesh.mesh import Floats, Ints
+from jfatigue.mesh.mesh import Floats
 from jfatigue.mesh.solids import node_volumes
 from jfatigue.models.draws import Draws
-from jfatigue.part.hot_spots import hot_spots
-from jfatigue.part.lives import Nodes, Question, node_lives
+from jfatigue.part.lives import Question
 from jfatigue.part.model import Part
-from jfatigue.part.result import PartAssessment
+from jfatigue.part.result import Details, PartAssessment
+from jfatigue.part.survey import node_lives
 from jfatigue.part.warnings import part_warnings
 from jfatigue.prediction.posterior import Posterior, fitted
 from jfatigue.prediction.reliability import Reliability
-
-MAX_WORK = 1e9
-"""Of a history: nodes that may crack × draws × cycles or increments, by the factors below."""
-WORK_OF_A_WALL, WORK_OF_A_RANDOM_LIMIT = 50, 14
-"""About how many lives a search through the wall, and an integral over the limit, evaluate."""
 
 
 class Size(NamedTuple):
@@ -41,8 +34,7 @@ def assess(posterior: Posterior, part: Part, question: Question, size: Size) -> 
     """
     with gathering() as of_geometry:
         sizes, groups = _relative_sizes(part, size), part.groups(question.draws)
-    _check_work(question, groups)
-    lives = node_lives(question, groups, len(part.mesh.points), sizes)
+    lives = node_lives(question, groups, part.mesh, sizes)
     independent = min([question.draws.size, *posterior.diagnostics["ess"].values()])
     to_error = 1 / np.sqrt(max(independent - 1, 1))
     reliability = None
@@ -52,12 +44,12 @@ def assess(posterior: Posterior, part: Part, question: Question, size: Size) -> 
         reliability = Reliability(*map(float, (survival, each.mean(), each.std() * to_error)))
     life, error = np.exp(lives.log_life), lives.spread * to_error
     failure = np.minimum(lives.failure, 1.0)
-    spots = hot_spots(part.mesh, failure, life[:, 0])
     by_quantile = dict(zip(question.quantiles.tolist(), life.T.copy(), strict=True))
     cycles = float(f"{np.exp(question.log_cycles):.12g}")
     answers = (part.mesh, cycles, by_quantile, failure, error, reliability)
-    bare = PartAssessment(*answers, (), part, fitted(posterior).draws, spots)
-    found = warn(*of_geometry, *part_warnings(posterior, bare, part, question, lives, sizes, spots))
+    inner = Details(part, fitted(posterior).draws, lives.spots)
+    bare = PartAssessment(*answers, (), lives.interpolated, lives.check, inner)
+    found = warn(*of_geometry, *part_warnings(posterior, bare, part, question, lives, sizes))
     # Those of the mesh were raised when it was read.
     return replace(bare, warnings=ranked([*part.mesh.warnings, *found]))
 
@@ -84,16 +76,3 @@ def _relative_sizes(part: Part, size: Size) -> Floats | None:
         return None
     areas = np.bincount(part.surface.nodes, part.surface.areas, len(part.mesh.points))
     return areas * size.copies / size.area
-
-
-def _check_work(question: Question, groups: list[tuple[Ints, Nodes]]) -> None:
-    steps, draws = question.loading.steps(), question.draws
-    lives = sum(len(at) * (1 if nodes.section is None else WORK_OF_A_WALL) for at, nodes in groups)
-    work = lives * draws.size * steps * (WORK_OF_A_RANDOM_LIMIT if draws.random_limit else 1)
-    if steps > 1 and work > MAX_WORK:
-        raise InputError(
-            f"This history is {number(work / MAX_WORK)} times the limit on work: "
-            f"{sum(len(at) for at, _ in groups):,} nodes may crack, each with {draws.size} draws "
-            f"of {steps:,} cycles or increments. Use fewer --draws (draws=), a shorter pass, or "
-            "only the critical region of the mesh."
-        )

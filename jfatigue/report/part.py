@@ -10,7 +10,7 @@ import numpy as np
 from jfatigue.files.atomic import atomic_directory
 from jfatigue.files.fe import write_vtu
 from jfatigue.files.stored.notices import notice_record
-from jfatigue.part.result import PartAssessment
+from jfatigue.part.result import PartAssessment, details, nodal_fields
 from jfatigue.report.figures.part import save_picture
 
 FILES = ("part.vtu", "hot_spots.csv", "summary.json", "part.png")
@@ -26,10 +26,11 @@ def save_part(result: PartAssessment, directory: str | os.PathLike[str]) -> None
 
 def write_part(result: PartAssessment, folder: Path) -> None:
     """Write the `FILES`."""
-    fields: dict[str, Any] = {k: np.minimum(x, ENDLESS) for k, x in result._fields().items()}
+    fields: dict[str, Any] = {k: np.minimum(x, ENDLESS) for k, x in nodal_fields(result).items()}
     fields["hot_spot"] = np.zeros(len(result.failure), int)
-    fields["hot_spot"][result._spots] = np.arange(len(result._spots)) + 1
-    part = result._part
+    fields["hot_spot"][details(result).spots] = np.arange(len(details(result).spots)) + 1
+    fields["interpolated"] = result.interpolated
+    part = details(result).part
     if part.peening is not None:
         fields["peened"] = np.isin(np.arange(len(result.failure)), part.peened.nodes)
     if part.is_deep and part.layer is not None:

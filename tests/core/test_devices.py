@@ -46,6 +46,7 @@ def test_devices_and_processes_agree():
     assert one["devices"] == 1 and [result["devices"] for result in several] == [2, 2, 2]
     for result in several:
         np.testing.assert_allclose(result["values"], one["values"], rtol=1e-5)
+        np.testing.assert_allclose(result["nodal"], one["nodal"], rtol=1e-5)
 
 
 def test_chunks_join_up(monkeypatch):

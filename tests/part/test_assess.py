@@ -35,12 +35,12 @@ XX, LOAD, CYCLES = np.eye(6)[0], [0.1, 1.0], 2e5
 TOP = "facing:0,0,1,1"
 
 
-def made(varied, fixed=None, errors="lognormal", draws=64):
+def made(varied, fixed=None, errors="lognormal", draws=64, laws="stepped"):
     """A posterior whose draws are log-normal, with these medians and spreads."""
     rng = np.random.default_rng(0)
     samples = {name: x * rng.lognormal(0, sd, draws) for name, (x, sd) in varied.items()}
     tested = validity.Tested.of(jf.Coupons.uniaxial([70, 95], 0.1, [1e6, 1e5]))
-    model = TwoScale(TI64 | {"scatter": 0.3} | (fixed or {}))
+    model = TwoScale(TI64 | {"scatter": 0.3} | (fixed or {}), laws)
     diagnostics = {"ess": {}, "r_hat": {}}
     record = {"chains": 1, "method": "smc"}
     return jf.Posterior(
@@ -134,7 +134,7 @@ def test_pruned_nodes_could_not_have_cracked():
     mesh = replace(RAMP, points=rng.random((2000, 3)), cells=(), node_ids=np.arange(2000),
                    stress=np.stack([middle, half]), cases=())  # fmt: skip
     extent = make_loading(mesh, [[1, -1], [1, 1]]).extent(mesh.stress)
-    kept = may_crack(made(VARIED, {"k": 0.3})._draws, extent.amplitude, extent.trace)
+    kept = may_crack(made(VARIED, {"k": 0.3})._draws, extent, np.zeros(2000))
     cracks = np.isfinite(jf.life(jf.Material(**TI64 | {"k": 0.3}), Cycle(middle, half)))
     assert cracks.sum() > 100 and (~kept).sum() > 100 and not (cracks & ~kept).any()
 
@@ -289,7 +289,8 @@ def test_hot_spots_are_distinct():
         ({"load_signal": [1, 1]}, "never changes"),
         ({"load_signal": np.eye(2)}, "one channel for each"),
         ({"load_signal": jf.Load.uniaxial(1, R=0)}, "not a Load"),
-        ({"load_signal": np.random.default_rng(0).normal(size=1_000_000)}, "limit on work"),
+        ({"exact": "no"}, "True or False"),
+        ({"peening": jf.Peening(0.002, treatment="shot"), "peened": "all"}, "not known"),
         ({"cycles": 0}, "above zero"),
         ({"peening": jf.Peening(0.002)}, "which faces"),
         ({"peened": "all"}, "no peening"),

@@ -12,7 +12,7 @@ from matplotlib.colors import LogNorm
 from jfatigue.mesh.mesh import Floats
 from jfatigue.mesh.solids import free_faces
 from jfatigue.mesh.surface import surface_of, surface_triangles, unit_vectors
-from jfatigue.part.result import PartAssessment
+from jfatigue.part.result import PartAssessment, details
 from jfatigue.report.figures import style
 
 DECADES = 3
@@ -35,10 +35,10 @@ def save_picture(result: PartAssessment, path: Path) -> None:
     """The whole part, and beside it the worst hot spot from close by."""
     whole, close = style.file_axes(1, 2, (11, 4.6), width_ratios=(3, 2))
     colours = _draw(result, whole)
-    whole.set_title("Hot spots by rank" if len(result._spots) else "No node can crack")
-    if len(result._spots):
+    whole.set_title("Hot spots by rank" if len(details(result).spots) else "No node can crack")
+    if len(details(result).spots):
         _draw(result, close)
-        worst, points = result._spots[0], result.mesh.points
+        worst, points = details(result).spots[0], result.mesh.points
         x, y, _ = _view(result) @ points[worst]
         reach = CLOSE_UP * np.linalg.norm(np.ptp(points, axis=0)) or 1.0
         close.set(xlim=(x - reach, x + reach), ylim=(y - reach, y + reach))
@@ -57,7 +57,7 @@ def _draw(result: PartAssessment, ax: Any) -> ScalarMappable:
     rgb = colours.to_rgba(np.minimum(life, longest))[:, :3]
     rgb[np.isinf(life)] = mpl.colors.to_rgb(INFINITE_LIFE_COLOUR)
     seen = result.mesh.points @ _view(result).T
-    if result._part.is_solid:
+    if details(result).part.is_solid:
         # The cut faces of a 2D model are what there is to see of it.
         every = [np.ones(len(faces.nodes), bool) for faces in free_faces(result.mesh)]
         ax.add_collection(_faces(seen, surface_triangles(surface_of(result.mesh, every)), rgb))
@@ -65,7 +65,7 @@ def _draw(result: PartAssessment, ax: Any) -> ScalarMappable:
         order = np.argsort(-life)
         size = np.clip(20_000 / len(life), 1, 40)
         ax.scatter(*seen[order, :2].T, c=rgb[order], s=size, linewidths=0, rasterized=True)
-    for rank, spot in enumerate(seen[result._spots, :2], 1):
+    for rank, spot in enumerate(seen[details(result).spots, :2], 1):
         ax.plot(*spot, "o", color="white", markeredgecolor=style.INK)
         box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none"}
         ax.annotate(str(rank), spot, (6, 6), textcoords="offset points", bbox=box)
@@ -93,9 +93,9 @@ def _view(result: PartAssessment) -> Floats:
     if expansion is not None and expansion.kind != "shell":
         return np.eye(3)
     facing = np.eye(3)[np.ptp(points, axis=0).argmin()]
-    if len(result._spots) and result._part.is_solid:
-        surface = result._part.surface
-        distance = np.linalg.norm(points[surface.nodes] - points[result._spots[0]], axis=1)
+    if len(details(result).spots) and details(result).part.is_solid:
+        surface = details(result).part.surface
+        distance = np.linalg.norm(points[surface.nodes] - points[details(result).spots[0]], axis=1)
         facing = surface.normals[distance.argmin()]
     across = np.eye(3) - np.outer(facing, facing)
     along = unit_vectors(

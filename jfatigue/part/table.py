@@ -1,0 +1,244 @@
+"""A checked table against the invariants of stress, which serves all the nodes of a large part.
+
+Under one load case a node's life depends on two numbers alone: the von Mises norm and the trace of
+its stress. A preload or a residual stress adds a few more. The answers themselves are uneven in
+these, since one draw after another takes over the tail. But each draw's curve of life against the
+fatigue limit is smooth in them. So:
+
+1. The curves are found at some nodes, and a spline gives them at any other.
+2. The answers from the spline are compared with exact ones, at nodes that it has not seen. More
+   curves are found until they agree.
+3. The spline answers for all nodes. If they crowd a plane of invariants, it answers for a fine
+   lattice of them, and the others are interpolated wherever two interpolations agree.
+4. The final answers are checked again, and the worst nodes are solved exactly.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from jfatigue.mesh.mesh import Floats, Ints
+from jfatigue.mesh.solids import chunks
+from jfatigue.part.interpolation import Spline, in_triangles, principal_coordinates, spread_out
+from jfatigue.part.lives import BATCH, Answers
+
+FAILURE_TOLERANCE, LIFE_TOLERANCE = 0.02, 0.01
+"""The relative errors that an interpolated node may have."""
+FLOOR = 1e-9
+"""A failure probability below this is held only to `FAILURE_TOLERANCE` of this."""
+PASS_MARK = 0.4
+"""The share of the tolerances that the spline may use, since a sample misses the largest error."""
+AGREEMENT = 0.6
+"""The share by which linear and cubic interpolation may differ. The cubic's own error is less."""
+CHECKED, SURVEYED = 2 * BATCH, 8 * BATCH
+"""The nodes on which the table is checked, and the random ones among which they are chosen."""
+FIRST_CENTRES, MOST_CENTRES, MOST_DIMENSIONS = 4 * BATCH, 16 * BATCH, 9
+LATTICE = 0.0125
+"""The step in ln stress that resolves one draw's taking over from another."""
+LEAST_ON_A_LATTICE = 1000
+"""Fewer nodes are integrated in less time than it takes to interpolate them."""
+
+
+class Check(NamedTuple):
+    """Relative errors at the exact nodes on which a table was checked."""
+
+    failure: float = 0.0
+    life: float = 0.0
+
+
+class Estimates(NamedTuple):
+    """By node: ln N at each quantile, the failure probability, its spread, and the mean hazard."""
+
+    log_life: Floats
+    failure: Floats
+    spread: Floats
+    hazard: Floats
+
+    @classmethod
+    def of(cls, answers: Answers) -> "Estimates":
+        """Without the hazard of each draw."""
+        return cls(*answers[:3], answers.hazard.mean(axis=1, dtype=float))
+
+    def take(self, nodes: Ints) -> "Estimates":
+        """Those of some nodes."""
+        return Estimates(*(column[nodes] for column in self))
+
+
+class Model(NamedTuple):
+    """What a table may ask about the nodes with some indices.
+
+    Attributes:
+        solve: The exact answers.
+        curves: Each draw's curve, as an array with a row for each node.
+        integrate: The answers, given the curves.
+        expect: Is told how many nodes are about to be integrated.
+    """
+
+    solve: Callable[[Ints], Answers]
+    curves: Callable[[Ints], Floats]
+    integrate: Callable[[Ints, Floats], Answers]
+    expect: Callable[[int], None]
+
+
+class Table:
+    """The answers at every node of one group.
+
+    Args:
+        invariants: For each node, numbers of order one on which its life depends.
+        model: The routes to an answer.
+        most: How many nodes may be solved exactly if the table fails its check.
+
+    Attributes:
+        found: The answers.
+        is_solved: Which of them are exact.
+        check: The largest errors at the checked nodes.
+        typical: Their median errors.
+        passed: Whether the largest are within the tolerances.
+    """
+
+    def __init__(self, invariants: Floats, model: Model, most: int) -> None:
+        count = len(invariants)
+        self._points, self._model = principal_coordinates(invariants, MOST_DIMENSIONS), model
+        self._profiles: list[tuple[Ints, Floats]] = []
+        self._centres = spread_out(self._points, np.ones(count), FIRST_CENTRES)
+        self._curves = model.curves(self._centres)
+        self._spline = Spline.through(self._points[self._centres], self._curves)
+        checked = self._nodes_to_check()
+        exact = model.solve(checked)
+        self._refine(checked, Estimates.of(exact))
+
+        self.found = Estimates(np.empty((count, exact.log_life.shape[1])), *np.empty((3, count)))
+        self.is_solved = np.zeros(count, bool)
+        self._fill()
+        errors = _errors(self.found.take(checked), Estimates.of(exact))
+        self.typical = Check(*np.median(errors, axis=1).tolist())
+        self._keep(checked, exact)
+        self.is_solved[checked] = True
+        errors = np.hstack([errors, self.solve_at(self._worst_first()[:BATCH])])
+        self.check = Check(*errors.max(axis=1).tolist())
+        self.passed = bool(_in_tolerances(errors).max() <= 1)
+        if not self.passed:
+            order = self._worst_first()
+            self.solve_at(order[~self.is_solved[order]][: max(most - self.is_solved.sum(), 0)])
+
+    def solve_at(self, nodes: Ints) -> Floats:
+        """Make the answers exact at these nodes, and return the `_errors` that they had."""
+        nodes = nodes[~self.is_solved[nodes]]
+        if not len(nodes):
+            return np.zeros((2, 0))
+        before = self.found.take(nodes)
+        self._keep(nodes, self._model.solve(nodes))
+        self.is_solved[nodes] = True
+        return _errors(before, self.found.take(nodes))
+
+    def hazard_by_draw(self, weights: Floats) -> Floats:
+        """For each draw, the sum of size times hazard, from each node's size times mean hazard.
+
+        A node between those of the lattice shares its hazard among the draws as the nearest does.
+        """
+        known = np.concatenate([nodes for nodes, _ in self._profiles])
+        source = np.full(len(weights), -1)
+        source[known] = np.arange(len(known))
+        if (source < 0).any():
+            nearest = KDTree(self._points[known]).query(self._points[source < 0])[1]
+            source[source < 0] = source[known[nearest]]
+        ends = np.cumsum([len(nodes) for nodes, _ in self._profiles])[:-1]
+        totals = np.split(np.bincount(source, weights, len(known)), ends)
+        return np.sum([w @ each[1] for w, each in zip(totals, self._profiles, strict=True)], axis=0)
+
+    def _from_spline(self, nodes: Ints) -> Answers:
+        return self._model.integrate(nodes, self._spline(self._points[nodes]))
+
+    def _nodes_to_check(self) -> Ints:
+        """Random nodes that can fail, if there are enough, and those furthest from any centre."""
+        others = np.setdiff1d(np.arange(len(self._points)), self._centres)
+        # A fixed seed, so that every run and every process solves the same nodes.
+        random = np.random.default_rng(0).permutation(others)[:SURVEYED]
+        found = self._from_spline(random)
+        matters = np.isfinite(found.log_life[:, 0]) | (found.failure > FLOOR)
+        random = random[np.argsort(~matters, kind="stable")][: CHECKED * 3 // 4]
+        others = np.setdiff1d(others, random)
+        gap = KDTree(self._points[self._centres]).query(self._points[others])[0]
+        return np.append(random, others[spread_out(self._points[others], gap + 1e-9, CHECKED // 4)])
+
+    def _refine(self, checked: Ints, exact: Estimates) -> None:
+        """Add centres where the spline is worst, until it passes at the `checked` nodes."""
+        while len(self._centres) < MOST_CENTRES:
+            errors = _errors(Estimates.of(self._from_spline(checked)), exact)
+            others = np.setdiff1d(np.arange(len(self._points)), [*self._centres, *checked])
+            if _in_tolerances(errors).max() <= PASS_MARK or not len(others):
+                return
+            gap, nearest = KDTree(self._points[self._centres]).query(self._points[others])
+            priority = (gap + 1e-9) * (self._spline.misses[nearest] + 1e-9) ** 0.5
+            count = min(len(self._centres), MOST_CENTRES - len(self._centres))
+            new = others[spread_out(self._points[others], priority, count)]
+            self._centres = np.append(self._centres, new)
+            self._curves = np.concatenate([self._curves, self._model.curves(new)])
+            self._spline = Spline.through(self._points[self._centres], self._curves)
+
+    def _fill(self) -> None:
+        """Integrate at one node in each cell of a lattice, which is halved where doubt is left."""
+        rest, lattice, step = np.arange(len(self._points)), np.zeros(0, int), LATTICE
+        while self._points.shape[1] <= 2 and len(rest) > LEAST_ON_A_LATTICE:
+            cell = np.floor(self._points[rest] / step) @ [1, 2**26][: self._points.shape[1]]
+            new = rest[np.unique(cell, return_index=True)[1]]
+            if len(new) > 0.6 * len(rest) or step < LATTICE / 100:
+                break
+            self._integrate(new)
+            lattice, step = np.append(lattice, new), step / 2
+            rest = self._interpolate(lattice, np.setdiff1d(rest, new))
+        self._integrate(rest)
+
+    def _integrate(self, nodes: Ints) -> None:
+        self._model.expect(len(nodes))
+        for rows in chunks(len(nodes), 32 * BATCH):
+            self._keep(nodes[rows], self._from_spline(nodes[rows]))
+
+    def _interpolate(self, lattice: Ints, nodes: Ints) -> Ints:
+        """Fill in `nodes` from the lattice, and return those at which that is in doubt."""
+        values = _encoded(self.found.take(lattice))
+        linear, cubic = in_triangles(self._points[lattice], values, self._points[nodes])
+        # Between nodes that all have an infinite life, the cubic only ripples.
+        found = _decoded(np.where(linear == 0, 0.0, cubic))
+        for whole, part in zip(self.found, found, strict=True):
+            whole[nodes] = part
+        return nodes[~(_in_tolerances(_errors(_decoded(linear), found)) <= AGREEMENT)]
+
+    def _keep(self, nodes: Ints, answers: Answers) -> None:
+        found = Estimates.of(answers)
+        for whole, part in zip(self.found, found, strict=True):
+            whole[nodes] = part
+        shares = answers.hazard / np.maximum(found.hazard, 1e-300)[:, None]
+        self._profiles.append((nodes, shares.astype(np.float32)))
+
+    def _worst_first(self) -> Ints:
+        """By failure probability, and by life where that is certain or negligible."""
+        failure, life = self.found.failure, self.found.log_life[:, 0]
+        return np.lexsort((-failure, life, -failure.clip(FLOOR, 0.999)))
+
+
+def _encoded(found: Estimates) -> Floats:
+    """Smooth, finite columns. A life is kept as 1 / (ln N + 20), which is zero if infinite."""
+    logs = np.log(np.column_stack(found[1:]) + 1e-30)
+    return np.column_stack([logs, 1 / (found.log_life.clip(-19) + 20)])
+
+
+def _decoded(columns: Floats) -> Estimates:
+    inverse = columns[:, 3:]
+    log_life = np.divide(1, inverse, out=np.full_like(inverse, np.inf), where=inverse > 1e-6) - 20
+    return Estimates(log_life, *np.exp(columns[:, :3].clip(None, 100)).T)
+
+
+def _errors(found: Estimates, truth: Estimates) -> Floats:
+    """(2, nodes) the relative errors in failure probability or hazard, and in life."""
+    pairs = ((found.failure, truth.failure), (found.hazard, truth.hazard))
+    failure = np.max([np.abs(a - b) / np.maximum(b, FLOOR) for a, b in pairs], axis=0)
+    a, b = found.log_life, truth.log_life
+    life = np.abs(np.subtract(a, b, out=np.zeros_like(a), where=a != b)).max(axis=1)
+    return np.stack([failure, life])
+
+
+def _in_tolerances(errors: Floats) -> Floats:
+    return np.maximum(errors[0] / FAILURE_TOLERANCE, errors[1] / LIFE_TOLERANCE)
