@@ -198,7 +198,8 @@ def find_curves(question: Question, nodes: Nodes) -> Floats:
 
     A row holds (1 + `CURVE_TERMS`, draws) values. The first is ln of the equivalent stress
     amplitude over the median fatigue limit. The others are the Chebyshev series in √ℓ of
-    ln N + (m + 1) ln ℓ, which is smooth. The excess ℓ is ln of that amplitude over a specimen's own limit.
+    ln N + (m + 1) ln ℓ, which is smooth. The excess ℓ is ln of that amplitude over a specimen's
+    own limit.
     """
     draws, count = question.draws, len(nodes.stress)
     loading, nodes = _with_cycles(question, nodes.take(np.arange(BATCH) % count))

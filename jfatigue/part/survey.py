@@ -82,9 +82,8 @@ def node_lives(
     planned = [_most_solved(question, nodes) for _, nodes in groups]
     _check_work(question, groups, planned)
     infinite = np.full((count, len(question.quantiles)), np.inf)
-    lives = Lives(
-        infinite, *np.zeros((3, count)), *np.zeros((2, draws.size)), np.zeros(count, bool)
-    )
+    (failure, spread, share), (hazard, worst) = np.zeros((3, count)), np.zeros((2, draws.size))
+    lives = Lives(infinite, failure, spread, share, hazard, worst, np.zeros(count, bool))
     tables = []
     with progress.bar("Assessing the nodes", 1) as bar:
         solver = _Solver(question, sizes is not None, lives.worst, bar)

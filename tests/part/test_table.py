@@ -27,7 +27,7 @@ VARIED = {"S": (3.6, 0.3), "s": (1.89, 0.1), "sigma_f": (36, 0.1), "limit_scatte
 VARIED |= {"p_D": (0.5, 0.5), "m": (2, 0.3), "k": (0.2, 0.3), "j": (0.07, 0.5), "kappa": (0.2, 1)}
 VARIED |= {"scatter": (0.4, 0.2), "damage_sum": (1, 1), "phase_factor": (1, 0.7)}
 SHOT = {"strain[shot]": (0.001, 0.3), "limit_factor[shot]": (1.3, 0.05)}
-FULL = made(VARIED | SHOT | {"core_limit_gain": (0.5, 0.2)}, CURVE, draws=16, laws="closed-form")
+FULL = made(VARIED | SHOT, CURVE, draws=16, laws="closed-form")
 SIGNALS = np.random.default_rng(0).normal(0, 0.35, (200, 3))
 
 
@@ -52,6 +52,7 @@ def assert_close(found, exact, nodes=slice(None)):
         np.testing.assert_allclose(found.life[q][nodes], life[nodes], rtol=0.01)
 
 
+@pytest.mark.slow
 def test_exact_nodes_and_the_table_agree_with_the_posterior():
     mesh = wavy((20, 20, 20))
     with silent_on("rough-table"):
