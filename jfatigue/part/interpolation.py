@@ -68,29 +68,32 @@ def _fit(centres: Floats, values: Floats, power: int) -> tuple[int, Floats, Floa
     return power, np.vstack([weights, rows[:rank].T @ (rest / sizes[:rank, None])]), misses(best)
 
 
-def in_triangles(centres: Floats, values: Floats, points: Floats) -> tuple[Floats, Floats]:
+def in_triangles(centres: Floats, values: Floats, points: Floats) -> tuple[Floats, Floats, Ints]:
     """Linear and cubic interpolation of (n, columns) values, along a line or in a plane.
 
-    Both are NaN outside the centres' convex hull.
+    Both are NaN outside the centres' convex hull. The third result is the centres about each point.
     """
     unknown = np.full((len(points), values.shape[1]), np.nan)
+    corners = np.zeros((len(points), 3), int)
     if len(centres) < 4:
-        return unknown, unknown
+        return unknown, unknown, corners
     if centres.shape[1] == 1:
         order = np.argsort(centres[:, 0])
         x, at, values = centres[order, 0], points[:, 0], values[order]
         linear = np.column_stack([np.interp(at, x, y, np.nan, np.nan) for y in values.T])
-        return linear, CubicSpline(x, values, extrapolate=False)(at)
+        ends = np.searchsorted(x, at).clip(1, len(x) - 1)[:, None] - [0, 1]
+        return linear, CubicSpline(x, values, extrapolate=False)(at), order[ends]
     try:
         triangles = Delaunay(centres)
     except QhullError:
-        return unknown, unknown
+        return unknown, unknown, corners
     # Each search starts from the last triangle, so the points are taken in strips.
     order = np.lexsort((points[:, 1], np.round(points[:, 0] * 30)))
     linear, cubic = unknown, unknown.copy()
     linear[order] = LinearNDInterpolator(triangles, values)(points[order])
     cubic[order] = CloughTocher2DInterpolator(triangles, values)(points[order])
-    return linear, cubic
+    corners[order] = triangles.simplices[triangles.find_simplex(points[order])]
+    return linear, cubic, corners
 
 
 def principal_coordinates(points: Floats, most: int) -> Floats:

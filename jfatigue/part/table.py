@@ -37,6 +37,10 @@ CHECKED, SURVEYED = 2 * BATCH, 8 * BATCH
 FIRST_CENTRES, MOST_CENTRES, MOST_DIMENSIONS = 4 * BATCH, 16 * BATCH, 9
 LATTICE = 0.0125
 """The step in ln stress that resolves one draw's taking over from another."""
+MOST_RISE = 0.5
+"""Of ln N across a cell. Where life rises without bound, two interpolations can agree by chance."""
+RIPPLE = 1e-3
+"""Of the `_encoded` life among infinite ones. A larger one shows that finite lives are near."""
 LEAST_ON_A_LATTICE = 1000
 """Fewer nodes are integrated in less time than it takes to interpolate them."""
 
@@ -199,12 +203,16 @@ class Table:
     def _interpolate(self, lattice: Ints, nodes: Ints) -> Ints:
         """Fill in `nodes` from the lattice, and return those at which that is in doubt."""
         values = _encoded(self.found.take(lattice))
-        linear, cubic = in_triangles(self._points[lattice], values, self._points[nodes])
+        linear, cubic, corners = in_triangles(self._points[lattice], values, self._points[nodes])
         # Between nodes that all have an infinite life, the cubic only ripples.
         found = _decoded(np.where(linear == 0, 0.0, cubic))
         for whole, part in zip(self.found, found, strict=True):
             whole[nodes] = part
-        return nodes[~(_in_tolerances(_errors(_decoded(linear), found)) <= AGREEMENT)]
+        agreed = _in_tolerances(_errors(_decoded(linear), found)) <= AGREEMENT
+        lives = self.found.log_life[lattice].clip(-1e3, 1e3)[corners]
+        steep = (np.ptp(lives, axis=1) > MOST_RISE).any(axis=1)
+        beside_finite = ((linear == 0) & (np.abs(cubic) > RIPPLE)).any(axis=1)
+        return nodes[~agreed | steep | beside_finite]
 
     def _keep(self, nodes: Ints, answers: Answers) -> None:
         found = Estimates.of(answers)
