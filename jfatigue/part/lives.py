@@ -421,7 +421,8 @@ def _integral_kernel(
         if survival:
             lasting += tail("lognormal", edge, True) + 1e-37
             hazard = jnp.where(failure > 0.5, -jnp.log(lasting), -jnp.log1p(-failure))
-        return log_quantiles(errors, mu, scatter, weights / len(lead), quantiles), failure, hazard
+        log_life = log_quantiles(errors, mu, scatter, weights / len(lead), quantiles, 0.02)
+        return log_life, failure, hazard
 
     return kernel
 

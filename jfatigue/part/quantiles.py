@@ -61,11 +61,17 @@ def tail(errors: str, error: Values, survival: bool) -> Values:
 
 
 def log_quantiles(
-    errors: str, mu: Values, scatter: Values, weights: Values, quantiles: Vector
+    errors: str,
+    mu: Values,
+    scatter: Values,
+    weights: Values,
+    quantiles: Vector,
+    last_step: float = np.inf,
 ) -> Vector:
     """ln N at rising `quantiles`, where ln N scatters about each `mu`; inf if too few crack.
 
-    Newton's method on the normal score among the specimens that crack, guarded by bisection.
+    Newton's method on the normal score among the specimens that crack, guarded by bisection. It
+    goes on while its step in ln N is over `last_step`, as it is where the distribution is flat.
     """
     family, (shortest, longest) = FAMILIES[errors], LOG_LIFE_RANGE
     weights, mu = jnp.where(mu < longest, weights, 0.0), jnp.minimum(mu, longest)
@@ -88,7 +94,8 @@ def log_quantiles(
             low, high = jnp.where(value < target, y, low), jnp.where(value < target, high, y)
             newton = y + (target - value) / slope
             trusted = (newton >= low) & (newton <= high) & (count < 12)
-            done = (trusted & (jnp.abs(value - target) < 3e-3)) | (high - low < 1e-4)
+            near = (jnp.abs(value - target) < 3e-3) & (jnp.abs(newton - y) <= last_step)
+            done = (trusted & near) | (high - low < 1e-4)
             return jnp.where(trusted, newton, (low + high) / 2), low, high, count + 1, done
 
         state = (start, start * 0 + shortest, start * 0 + longest, 0, endless)

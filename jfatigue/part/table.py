@@ -30,14 +30,14 @@ FLOOR = 1e-9
 """A failure probability below this is held only to `FAILURE_TOLERANCE` of this."""
 PASS_MARK = 0.4
 """The share of the tolerances that the spline may use, since a sample misses the largest error."""
-AGREEMENT = 0.6
+AGREEMENT = 0.4
 """The share by which linear and cubic interpolation may differ. The cubic's own error is less."""
 CHECKED, SURVEYED = 2 * BATCH, 8 * BATCH
 """The nodes on which the table is checked, and the random ones among which they are chosen."""
 FIRST_CENTRES, MOST_CENTRES, MOST_DIMENSIONS = 4 * BATCH, 16 * BATCH, 9
 LATTICE = 0.0125
 """The step in ln stress that resolves one draw's taking over from another."""
-MOST_RISE = 0.5
+MOST_RISE = 0.35
 """Of ln N across a cell. Where life rises without bound, two interpolations can agree by chance."""
 RIPPLE = 1e-3
 """Of the `_encoded` life among infinite ones. A larger one shows that finite lives are near."""
