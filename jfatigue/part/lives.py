@@ -227,8 +227,10 @@ def integrate_curves(question: Question, nodes: Nodes, curves: Floats, survival:
     items = (None if question.loading.counted is None else nodes, curves[:, 0], curves[:, 1:])
     if count < 2 * BATCH:
         items = jax.tree.map(itemgetter(np.arange(2 * BATCH) % count), items)
-    # The steps in ln N between specimens must be under about twice the scatter of life.
-    steepness = np.median((draws.value("m") + 1.5) / draws.value("scatter"))
+    # The steps in ln N between specimens must be under about twice the scatter of life. Among
+    # many draws the errors of the steepest average out, but among few they do not.
+    steepness = (draws.value("m") + 1.5) / draws.value("scatter")
+    steepness = np.quantile(steepness, 0.5 if draws.size >= 128 else 1.0)
     specimens = 16 * int(np.clip(np.ceil(steepness * 4.5 / 16), 3, 12))
     kernel = _integral_kernel(draws.errors, question.treatment, specimens, survival)
     asked = (question.log_cycles, question.quantiles)
