@@ -67,7 +67,7 @@ def life(material: Material, load: Load, peening: Peening | None = None) -> jax.
 
     Example:
         ```python
-        jf.life(material, jf.Load.uniaxial(300, R=-1), jf.Peening(strain=0.001))
+        jf.life(material, jf.Load.uniaxial(300, R=-1), jf.Peening(strain=0.0005))
         ```
     """
     return exp_life(log_life(material, load, peening))

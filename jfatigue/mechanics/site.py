@@ -163,7 +163,7 @@ def crack_site(material: Material, load: Load, peening: Peening | None = None) -
     Example:
         ```python
         bent = load.through(jf.Section.bending(5))
-        jf.crack_site(material, bent, jf.Peening(strain=0.001, depth=0.25))
+        jf.crack_site(material, bent, jf.Peening(strain=0.0005, depth=0.25))
         ```
     """
     check_inputs(material, load, peening)

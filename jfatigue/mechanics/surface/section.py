@@ -26,7 +26,7 @@ class Section(eqx.Module):
     Example:
         ```python
         wall = jf.Section.bending(thickness=5)
-        jf.life(material, load.through(wall), jf.Peening(0.001, depth=0.2))
+        jf.life(material, load.through(wall), jf.Peening(0.0005, depth=0.2))
         ```
     """
 
