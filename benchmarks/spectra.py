@@ -118,11 +118,13 @@ if __name__ == "__main__":
     tables, others = {}, {name: {} for name in OTHERS if sys.argv[1:] != ["ours"]}
     for name, read in sets.items():
         constant, tests, strengths = read()
-        fit = partial(jf.fit, constant, **strengths, draws=1000)
-        tables[name] = by_damage_sum(fit(priors={"damage_sum": 1.0}), tests)
+        fit = partial(jf.fit, **strengths, draws=600)
+        tables[name] = by_damage_sum(fit(constant, priors={"damage_sum": 1.0}), tests)
         print(name, tables[name].groupby("spectrum").ratio.median().round(2).to_dict(), flush=True)
         for model, found in others.items():
-            found[name] = scoring.predictions(fit(**OTHERS[model]), tests, 64)
+            # Walker's stress gives a cycle that never leaves compression an infinite life.
+            usable = constant[constant.max_stress > 0] if "model" in OTHERS[model] else constant
+            found[name] = scoring.predictions(fit(usable, **OTHERS[model]), tests, 64)
 
     ours = {}
     for name, table in tables.items():
