@@ -1,7 +1,8 @@
-"""Five-fold held-out scores of the two-scale model and its rivals, all with default settings.
+"""Five-fold held-out scores of the two-scale model and the baseline models, all with default settings.
 
 The score is the log predictive density of ln N. The quantile loss is the pinball loss in ln N at
 10, 50 and 90 %, with predictions cut off at the run-out limit (Powell), beside pyLife's.
+`held_out.py ours` gives only the scores of the default model, from 600 draws.
 """
 
 import sys
@@ -73,16 +74,27 @@ def summary(scores: pd.DataFrame, losses: pd.DataFrame) -> dict[str, object]:
         "tests": len(scores),
         "two-scale": round(scores["two-scale"].sum(), 1),
     }
-    for rival in MODELS[1:]:
-        lead = scores["two-scale"] - scores[rival]
-        row[f"lead over {rival}"] = f"{lead.sum():+.1f} ± {lead.std() * np.sqrt(len(lead)):.1f}"
+    for baseline in MODELS[1:]:
+        lead = scores["two-scale"] - scores[baseline]
+        row[f"lead over {baseline}"] = f"{lead.sum():+.1f} ± {lead.std() * np.sqrt(len(lead)):.1f}"
     both = losses.replace(np.inf, np.nan).dropna()
     return row | {"compared": len(both)} | both.mean().round(3).add_prefix("loss, ").to_dict()
+
+
+def own_score(name: str, coupons: jf.Coupons) -> float:
+    """The held-out score of the default model alone."""
+    fold, strengths = assign_folds(coupons, FOLDS, seed=0), public_data.strengths(name, coupons)
+    fits = (jf.fit(coupons[fold != held], **strengths, draws=600) for held in range(FOLDS))
+    return sum(x.log_predictive(coupons[fold == held]).sum() for held, x in enumerate(fits))
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     print(describe())
+    if sys.argv[1:] == ["ours"]:
+        for name, coupons in public_data.campaigns().items():
+            print(f"{name}: {own_score(name, coupons):.1f}", flush=True)
+        sys.exit()
     results = {}
     for name, coupons in public_data.campaigns().items():
         if name in (sys.argv[1:] or [name]):
