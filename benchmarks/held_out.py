@@ -1,4 +1,4 @@
-"""Five-fold held-out scores of the two-scale model and the baseline models, all with default settings.
+"""Five-fold held-out scores of the two-scale and the baseline models, with default settings.
 
 The score is the log predictive density of ln N. The quantile loss is the pinball loss in ln N at
 10, 50 and 90 %, with predictions cut off at the run-out limit (Powell), beside pyLife's.

@@ -141,6 +141,11 @@ def fit(
             setup = _learnt(setup, family, coupons, given)
     else:
         require(not treated, f"The {model} model knows no peening: fit each treatment apart.")
+        require(
+            coupons.runout | (coupons.max_stress > 0) | coupons._summary.variable,
+            f"A specimen cracked wholly in compression, to which the {model} model gives an "
+            "infinite life. Leave such tests out, or fit the two-scale model.",
+        )
         derived = ("beta0", "beta1") if model == "basquin" else ("beta0", "beta1", "limit")
         setup = Setup(baseline(model, miner), default_priors(model), derived)
 

@@ -28,7 +28,13 @@ from jfatigue.mechanics.surface.peening import Peening
 from jfatigue.models.batches import batch_factors, in_batch, is_pooled
 from jfatigue.models.model import LifeModel
 from jfatigue.models.population import has_random_limit, population
-from jfatigue.models.treatments import Treatment, as_peening, check_treatments, is_untreated
+from jfatigue.models.treatments import (
+    Treatment,
+    as_peening,
+    check_treatments,
+    core_factors,
+    is_untreated,
+)
 
 
 class Draws(NamedTuple):
@@ -105,7 +111,10 @@ class Draws(NamedTuple):
         if not isinstance(load, Cycle):
             load = self.model.reduced(load)
         if isinstance(load, Cycle):
-            if self.model.has_material and load.section is None:
+            # A peening of zero lets both kinds of question share a compilation. It would also
+            # bring in the core beneath a treated surface, which an untreated one does not have.
+            has_core = core_factors({**self.model.fixed, **values}) is not None
+            if self.model.has_material and load.section is None and not has_core:
                 peening = peening or Peening(0.0)
             load, peening = _uniform(load, peening, (self.size, *[1] * rank))
         weight = max(self.model.weight, 10 * self.random_limit)

@@ -76,7 +76,9 @@ def emulated_coupons(
     return Coupons(loads, coupons.cycles, coupons.runout, treatment=coupons.treatment), found
 
 
-def _span(values: Values, margin: float, least: float = -np.inf, most: float = np.inf) -> Values:
+def _span(
+    values: Values, margin: float, least: float = -np.inf, most: float = np.inf
+) -> tuple[float, float]:
     """The range of the physical values, widened, but no more than half way to a physical bound."""
     values = np.ravel(values)
     values = values[(values >= least) & (values <= most) & np.isfinite(values)]

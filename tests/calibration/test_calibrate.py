@@ -45,6 +45,7 @@ def test_smc_gives_the_papers_posterior_and_evidence(paper_coupons, h):
     assert "of s is pressed" not in said and "converged" not in said
 
 
+@pytest.mark.slow
 def test_nuts_gives_the_papers_posterior(paper_coupons):
     posterior = jf.calibrate(paper_coupons, PAPER, PAPER_PRIORS, scatter=0.3, method="nuts")
     assert_matches_grid(posterior, 1.0)

@@ -166,6 +166,7 @@ def test_longer_runouts_do_not_shorten_life(base):
     ],
     ids=["no run-outs", "only run-outs", "one level", "three tests", "ties"],
 )
+@pytest.mark.slow
 def test_odd_campaigns_give_an_answer_and_say_its_limits(stress, cycles, runout, statement):
     coupons = jf.Coupons.uniaxial(stress, -1, cycles, runout)
     posterior = fit(coupons)
@@ -197,6 +198,7 @@ def test_the_strain_of_a_treatment_is_recovered():
     assert peened > 0.5 > plain
 
 
+@pytest.mark.slow
 def test_comparison_prefers_the_model_that_made_the_data():
     stress = np.repeat([100, 140, 200.0], 8)
     lives = np.exp(45 - 7 * np.log(stress) + np.random.default_rng(0).normal(0, 0.3, 24))
@@ -218,6 +220,7 @@ def test_modulus_in_another_unit_is_refused(base):
         jf.fit(base[0], E=28500, sigma_u=84)
 
 
+@pytest.mark.slow
 def test_tests_far_below_the_strength_are_doubted(base):
     with warns_of("unit-mismatch"):
         jf.fit(base[0], E=197e4, sigma_u=5770, draws=100)
@@ -303,3 +306,9 @@ def test_spectrum_tests_narrow_the_damage_sum(base):
     after = np.log(fit(more).samples["damage_sum"])
     assert after.std() < np.log(before.samples["damage_sum"]).std() / 2
     assert after.mean() == approx(np.log(0.3), abs=3 * after.std())
+
+
+def test_a_crack_in_compression_is_refused_by_the_standard_models():
+    coupons = jf.Coupons.uniaxial(amplitude=[300, 250], mean=[-310, 0], cycles=[7e5, 5e4])
+    with pytest.raises(jf.InputError, match="wholly in compression"):
+        jf.fit(coupons, model="basquin")

@@ -251,6 +251,7 @@ def in_depth(paper_coupons):
     return posterior, jf.design_peening(posterior, WALL, 2e4, 0.85, depth=(0.1, 1.0))
 
 
+@pytest.mark.slow
 def test_strain_and_depth_match_a_grid_search(in_depth):
     posterior, design = in_depth
     strain, depth = np.linspace(5e-4, 3.5e-3, 70)[:, None], np.geomspace(0.1, 1, 60)
@@ -260,6 +261,7 @@ def test_strain_and_depth_match_a_grid_search(in_depth):
     assert design.model_calls <= enough.size / 20
 
 
+@pytest.mark.slow
 def test_a_study_designs_in_depth_as_the_library_does(in_depth, tmp_path):
     posterior, design = in_depth
     posterior.save(tmp_path / "posterior.nc")

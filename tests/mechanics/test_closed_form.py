@@ -64,6 +64,7 @@ def test_the_harm_of_wiggles_vanishes_with_their_size():
     assert float(jf.life(COUNTED, jf.Load.history(wiggly))) == pytest.approx(expected, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_traced_history_has_the_same_life_and_a_true_gradient():
     points = np.random.default_rng(3).normal(0, 110, (12, 2)) @ np.array([XX, XY])
     direction = np.random.default_rng(4).normal(size=(12, 2)) @ np.array([XX, XY])
@@ -104,6 +105,7 @@ def test_the_benefit_of_compression_in_torsion_is_doubted():
         jf.life(COUNTED, torsion), jf.life(COUNTED, jf.Load.tension_torsion(200, 100), shot)
 
 
+@pytest.mark.slow
 def test_simulate_steps_through_the_equivalent_cycle():
     material = STEEL.replace(k=0.2, j=0.1, kappa=0.4, m=1.0).with_cyclic_curve()
     load = jf.Load.tension_torsion(420, 200, 60, mean=150).at_notch()

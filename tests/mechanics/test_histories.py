@@ -56,6 +56,7 @@ def test_the_fastest_exact_route_is_picked():
 
 
 @given(SEEDS)
+@pytest.mark.slow
 def test_scan_does_not_depend_on_axes_start_or_sampling(seed):
     points, rng = random_path(seed), np.random.default_rng(seed)
     life = jf.life(FULL, scanned(points))
@@ -78,6 +79,7 @@ def test_tiny_wiggles_do_not_matter(seed):
 
 @given(SEEDS, st.sampled_from([0, 3e-4]))
 @settings(max_examples=6)
+@pytest.mark.slow
 def test_rainflow_scan_and_stepping_agree(seed, strain):
     rng = np.random.default_rng(seed)
     signal = np.tile([1, -1], 4) * rng.uniform(120, 380, 8)
@@ -114,6 +116,7 @@ def test_threshold_of_a_circle_has_its_closed_form():
 
 @given(SEEDS)
 @settings(max_examples=5)
+@pytest.mark.slow
 def test_turning_paths_agree_with_stepping(seed):
     load = scanned(random_path(seed) * 1.2)
     material = FULL.replace(S=0.6, p_D=0.2)
@@ -174,6 +177,7 @@ def test_smallest_ball_of_a_triangle_among_many_points():
     np.testing.assert_allclose(centre, 0.3, atol=0.01)
 
 
+@pytest.mark.slow
 def test_gradient_through_a_traced_history():
     points, direction = random_path(3), np.random.default_rng(4).normal(0, 50, (7, 6))
 
@@ -209,6 +213,7 @@ def test_superposed_channels_sum():
     assert jf.life(FULL, single) == jf.life(FULL, jf.Load.uniaxial(300, -1))
 
 
+@pytest.mark.slow
 def test_a_measured_spectrum_agrees_with_stepping():
     load = jf.read_history(shared("histories/FALLS450+35.mat"), components=("xx", "xy"))
     material = FULL.replace(sigma_f=120, S=0.4, p_D=0.3)

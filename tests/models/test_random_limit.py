@@ -11,6 +11,7 @@ from jfatigue.inference.likelihood import arrange
 from jfatigue.models.catalogue import as_model
 from jfatigue.models.draws import Draws
 from jfatigue.models.population import population
+from jfatigue.prediction.predictive import life_quantile
 from tests.conftest import STEEL, approx, hasty_jit, shared
 
 pytestmark = pytest.mark.usefixtures("hasty_batches")
@@ -109,5 +110,5 @@ def test_pascual_and_meekers_laminate_fit():
     ]
     np.testing.assert_allclose(found, [30.272, -5.100, 0.289, 5.366, 0.031], atol=0.002, rtol=5e-4)
     draws = Draws(RANDOM_LIMIT.with_fixed(v), "lognormal", {"walker": np.array([0.5])})
-    lives = draws.specimens(jf.Load.uniaxial([270, 280, 300, 340, 380], -1)).quantile(0.05)
+    lives = life_quantile(draws.specimens(jf.Load.uniaxial([270, 280, 300, 340, 380], -1)), 0.05)
     np.testing.assert_allclose(lives / 1000, [6136, 2963, 884, 144, 38], rtol=0.003, atol=0.5)

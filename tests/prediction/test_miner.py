@@ -60,7 +60,8 @@ def test_the_check_on_a_straight_curve_is_the_hand_calculation():
 
 def test_damage_that_the_model_leaves_out_is_said():
     with warns_of("harmless-cycles"):
-        warn(*harmless_warnings(miner_check(two_scale(), TABLE, 400.0)))
+        many = jf.Load.cycle_table([2, 100, 5e6], amplitude=AMPLITUDES)
+        warn(*harmless_warnings(miner_check(two_scale(), many, 400.0)))
     with silent_on("harmless-cycles"):
         few = jf.Load.cycle_table([2, 100, 50], amplitude=AMPLITUDES)
         warn(*harmless_warnings(miner_check(two_scale(), few, 400.0)))
