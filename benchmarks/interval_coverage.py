@@ -21,7 +21,9 @@ def one_campaign(seed: int) -> dict[str, float]:
     truth = TRUTH.replace(**{name: rng.uniform(*ends) for name, ends in ranges.items()})
     truth = truth.replace(S=0.15 * 1600 ** (1 / truth.s))
     coupons = campaign(rng, truth, AMPLITUDE, MEAN)
-    posterior = jf.fit(coupons, E=truth.E, sigma_u=truth.sigma_u, draws=1000, seed=seed)
+    posterior = jf.fit(
+        coupons, E=truth.E, sigma_u=truth.sigma_u, laws="stepped", draws=1000, seed=seed
+    )
     true = {name: getattr(truth, name) for name in (*ranges, "S")}
     true |= {"scatter": SCATTER, "limit_scatter": LIMIT_SCATTER}
     held = {name: 0.05 < np.mean(posterior.samples[name] < x) < 0.95 for name, x in true.items()}

@@ -74,6 +74,9 @@ def part(
         str | None, _option("FACES", "Faces that are not surface, as symmetry planes.", _WHOLE)
     ] = None,
     copies: Annotated[int, _option("N", "Copies of the mesh in the part.", _WHOLE)] = 1,
+    exact: Annotated[
+        bool, typer.Option("--exact", help="Solve every node, and interpolate none.")
+    ] = False,
 ) -> None:
     """Find the life at every node of an FE model, its hot spots and its reliability."""
     from jfatigue.core.notices import gathering
@@ -92,6 +95,7 @@ def part(
             "copies": copies,
             "quantiles": quantile or None,
             "draws": draws,
+            "exact": exact or None,
             "posterior_unit": posterior_unit,
         }
     )

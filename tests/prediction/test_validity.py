@@ -160,7 +160,7 @@ def test_the_table_of_allowables_has_the_closed_form():
     np.testing.assert_allclose(np.log(table.cycles), expected, atol=0.03)
     outside = (table.amplitude < 69.3) | (table.amplitude > 141.4)
     assert outside.any() and list(table.extrapolated) == list(outside)
-    assert list(table.codes) == ["untested-amplitude" if x else "" for x in outside]
+    assert list(table.codes) == ["untested-amplitude " * int(x) + "single-batch" for x in outside]
 
 
 @pytest.mark.parametrize("curve", [{}, {"K_prime": 1.5 * STEEL.sigma_u, "n_prime": 0.15}])

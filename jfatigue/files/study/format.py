@@ -403,6 +403,7 @@ class Part(Keys):
     copies: Annotated[int, Field(ge=1)] = 1
     quantiles: Annotated[list[Fraction], Field(min_length=1, max_length=20)] | None = None
     draws: Annotated[int, Field(ge=2)] | None = None
+    exact: bool = False
 
     @model_validator(mode="after")
     def _one_load(self) -> Self:
