@@ -92,6 +92,7 @@ def test_the_samplers_coordinates_keep_volume_and_hold_the_life(base):
     assert np.median(np.abs(chart.forward(u)[chosen, chart.axes[1]] - log_life)) < 0.02
 
 
+@pytest.mark.slow
 def test_unit_does_not_matter(base):
     coupons, posterior = base
     in_psi = jf.Coupons.uniaxial(coupons.max_stress * 145, -1, coupons.cycles, coupons.runout)
@@ -128,6 +129,7 @@ def test_allowable_stress_and_life_are_inverses(base):
 @pytest.mark.parametrize(
     "stress, cycles", [(40, 1e7), (290, 50)], ids=["far below", "stopped early"]
 )
+@pytest.mark.slow
 def test_a_runout_that_says_nothing_changes_nothing(base, stress, cycles):
     coupons, posterior = base
     other = fit(with_test(coupons, stress, cycles, True))
@@ -137,6 +139,7 @@ def test_a_runout_that_says_nothing_changes_nothing(base, stress, cycles):
     )
 
 
+@pytest.mark.slow
 def test_a_failure_far_below_the_rest_is_named(base):
     coupons, posterior = base
     other = fit(with_test(coupons, 90, 4e4, False))
@@ -146,6 +149,7 @@ def test_a_failure_far_below_the_rest_is_named(base):
     )
 
 
+@pytest.mark.slow
 def test_longer_runouts_do_not_shorten_life(base):
     coupons, posterior = base
     longer = jf.Coupons(
@@ -236,6 +240,7 @@ def test_what_the_tests_cannot_touch_keeps_its_prior(base):
 
 
 @pytest.mark.parametrize("model", ["basquin", "random-limit"])
+@pytest.mark.slow
 def test_an_untreated_label_changes_nothing_in_the_standard_models(base, model):
     coupons = base[0]
     labelled = jf.Coupons(coupons.loads, coupons.cycles, coupons.runout, treatment="machined")

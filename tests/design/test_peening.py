@@ -65,6 +65,7 @@ def test_notch_of_kt_3_is_kirschs_field():
     np.testing.assert_allclose(3 * section.factor, 1 + x**2 / 2 + 1.5 * x**4)
 
 
+@pytest.mark.slow
 def test_more_peening_moves_the_crack_below_the_surface():
     material = PAPER.replace(h=0.2)
     light, heavy = (jf.crack_site(material, WALL, jf.Peening(x, 0.3)) for x in (3e-4, 3e-3))

@@ -124,6 +124,7 @@ def test_turning_paths_agree_with_stepping(seed):
 
 
 @pytest.mark.parametrize("small", [160, 172, 178])
+@pytest.mark.slow
 def test_small_cycles_that_wake_as_damage_grows(small):
     """One large cycle, then many that do harm only once damage has lowered the limit."""
     blocks = [(jf.Load.uniaxial(200, -1), 1), (jf.Load.uniaxial(small, -1), 300)]
@@ -133,6 +134,7 @@ def test_small_cycles_that_wake_as_damage_grows(small):
 
 @pytest.mark.parametrize("order", [1, -1])
 @pytest.mark.parametrize("S", [0.06, 0.15, 0.3])
+@pytest.mark.slow
 def test_a_crack_within_a_pass_or_two_follows_the_order(order, S):
     blocks = [(jf.Load.uniaxial(330, -1), 300), (jf.Load.uniaxial(190, -1), 500)][::order]
     material, load = STEEL.replace(S=S, m=1), jf.Load.blocks(blocks)

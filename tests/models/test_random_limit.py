@@ -84,6 +84,7 @@ def test_tests_at_many_stresses_share_tables_and_match_exact_lives():
     np.testing.assert_allclose(terms[position], expected, atol=0.01)
 
 
+@pytest.mark.slow
 def test_specimens_of_a_peened_wall_match_exact_lives():
     material, peening = STEEL.replace(k=0.2, m=2, p_D=3, S=3), jf.Peening(8e-4, 0.4)
     load, z = jf.Load.uniaxial(230, -1).through(jf.Section.bending(8)), np.linspace(-6, 6, 1024)

@@ -67,6 +67,7 @@ def test_sobol_takes_it(surrogate):
     assert emulated.total == approx(exact.total, abs=0.005)
 
 
+@pytest.mark.slow
 def test_calibration_is_corrected_and_design_confirmed(surrogate):
     coupons = jf.Coupons([LOAD] * 4, float(jf.life(MATERIAL, LOAD)) * np.array([0.8, 1, 1.1, 1.3]))
     priors = {"sigma_f": dist.Uniform(160, 300), "S": dist.Uniform(1, 6)}

@@ -195,6 +195,7 @@ TURN = np.linspace(0, 2 * np.pi, 8, endpoint=False)
     ],
     ids=["history with a preload", "out of phase"],
 )
+@pytest.mark.slow
 def test_histories_match_the_superposed_load(signals):
     cube, few = slab(lambda x, y, z: 80 + 3 * z, (1, 1, 1)), made(VARIED, draws=2)
     mesh = replace(cube, stress=[cube.stress[0], np.tile(20 * np.eye(6)[3], (8, 1))], cases=())
@@ -217,6 +218,7 @@ def plate_residual(strain, depth, thickness, z):
     return -16750 / 0.67 * (eigenstrain(z) - mean - slope * (z - thickness / 2))
 
 
+@pytest.mark.slow
 def test_a_plate_in_bending_peened_on_half_of_one_face():
     mesh = slab(lambda x, y, z: 50 * (z - 2), (8, 2, 16), (2, 8, 4))
     peening, patch = jf.Peening(0.002, 0.4, normal=(1, 0, 0)), f"{TOP} and box:0,1,0,8,0,4"

@@ -38,6 +38,7 @@ def test_each_face_of_a_shell_has_its_own_life(tmp_path):
     assert result.to_frame().face.tolist() == ["bottom"] and result.site().node < 0
 
 
+@pytest.mark.slow
 def test_a_shell_is_peened_through_its_stated_thickness(tmp_path):
     mesh = bent_shell(tmp_path, 100, -100)
     result = jf.assess_part(

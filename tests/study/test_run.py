@@ -134,6 +134,7 @@ def test_a_stored_posterior_predicts_a_given_peening_and_an_endless_life(demo, t
     assert "&lt;b&gt;$x_{$" in page and "<b>$x" not in page
 
 
+@pytest.mark.slow
 def test_a_design_meets_its_worst_load_case_under_variability(demo, tmp_path):
     stages = """
         loads.high = { kind = "uniaxial", max_stress = 249.09, R = 0.1 }
