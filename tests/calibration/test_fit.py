@@ -62,11 +62,10 @@ def test_intervals_cover():
     runs, rng, scores, shares = 12, np.random.default_rng(99), [], []
     for seed in range(runs):
         posterior = fit(campaign(seed), seed)
-        for name, true in {"scatter": 0.3, "limit_scatter": 0.05}.items():
-            draws = np.log(posterior.samples[name])
-            scores.append((draws.mean() - np.log(true)) / draws.std())
-        medians = np.log(jf.life(TRUTH, LOAD)), fitted(posterior).draws.each("median", LOAD, 0.0)
-        scores.append((medians[1].mean() - medians[0]) / medians[1].std())
+        medians = fitted(posterior).draws.each("median", LOAD, 0.0)
+        pairs = [(posterior.samples["scatter"], 0.3), (posterior.samples["limit_scatter"], 0.05)]
+        for draws, true in [*pairs, (medians, float(jf.log_life(TRUTH, LOAD)))]:
+            scores.append(stats.norm.ppf((np.sum(draws < true) + 0.5) / (len(draws) + 1)))
         low, high = posterior.life_quantile(LOAD, [0.05, 0.95])
         new = specimens(rng, np.full(2000, 230.0))
         shares.append(np.mean((low < new) & (new < high)))
@@ -193,6 +192,7 @@ def test_the_strain_of_a_treatment_is_recovered():
     with pytest.raises(jf.InputError, match="untreated"):
         fit(coupons)
     unchanged = {"limit_factor[shot/glass]": 1.0, "life_factor[shot/glass]": 1.0}
+    unchanged |= {"core_limit_gain": 10.0, "core_life_gain": 10.0}  # the truth has no core crack
     posterior = fit(coupons, untreated="machined", priors=unchanged)
     found = posterior.samples["strain[shot/glass]"]
     assert found.mean() == approx(4e-4, abs=3 * found.std()) and found.std() < 1.5e-4
