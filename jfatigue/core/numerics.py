@@ -114,6 +114,17 @@ def positive(x: Values) -> Values:
     return jnp.maximum(x, 0.0)
 
 
+def greatest(x: Values) -> Scalar:
+    """The greatest element, for a value that is differentiated.
+
+    JAX's own gradient of `max` divides by the number of elements that equal the result. XLA may
+    compute an element twice with different rounding, so that none does, and that gives NaN.
+    """
+    xp = array_module(x)
+    x = xp.ravel(x)
+    return x[0] if len(x) == 1 else xp.where(np.arange(len(x)) == x.argmax(), x, 0.0).sum()
+
+
 def safe_log(x: Scalar) -> Scalar:
     """ln x, finite in value and gradient down to x = 0."""
     return jnp.log(jnp.maximum(x, 1e-30))

@@ -5,7 +5,7 @@ import numpy as np
 from jax.scipy.special import logsumexp
 
 from jfatigue.core.arrays import Scalar, Values, Vector
-from jfatigue.core.numerics import require
+from jfatigue.core.numerics import greatest, require
 from jfatigue.mechanics.integrate.curve import Curve
 from jfatigue.mechanics.loads.cycle_set import CycleSet
 from jfatigue.mechanics.loads.load import Load, StrainCycle, as_counted, cycle_set
@@ -57,7 +57,7 @@ class Baseline(LifeModel):
     def limit_curve(
         self, values: Parameters, load: Load, peening: Peening | None, span: tuple[Scalar, Scalar]
     ) -> tuple[Scalar, Curve]:
-        limit = self.equivalent_amplitudes(values, self._cycles(load, peening)).max()
+        limit = greatest(self.equivalent_amplitudes(values, self._cycles(load, peening)))
         return limit, exact_curve(self, values, load, peening, limit)
 
     def reduced(self, load: Load) -> Load:
@@ -91,7 +91,7 @@ class Baseline(LifeModel):
         log_lives = np.log([KNEE_LIFE, SHORT_LIFE])
         knee, high = self._limit(known) + jnp.exp((log_lives - known["beta0"]) / known["beta1"])
         slope = slope_below_knee(rule, (log_lives[0] - log_lives[1]) / jnp.log(high / knee))
-        knee = jnp.minimum(knee, stress.max())
+        knee = jnp.minimum(knee, greatest(stress))
         if rule == "original":
             return jnp.where(stress < knee, jnp.inf, own)
         line = self._log_curve(known, knee) + slope * jnp.log((knee + 1e-30) / (stress + 1e-30))

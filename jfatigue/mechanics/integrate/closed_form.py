@@ -16,7 +16,7 @@ import jax
 import jax.numpy as jnp
 
 from jfatigue.core.arrays import Scalar, Values
-from jfatigue.core.numerics import safe_log
+from jfatigue.core.numerics import greatest, safe_log
 from jfatigue.mechanics.laws import Laws, energy, log_threshold_growth
 from jfatigue.mechanics.material import Material
 from jfatigue.mechanics.plasticity.local_cycles import LocalCycles
@@ -63,13 +63,13 @@ class ClosedForm(NamedTuple):
         each = laws.criterion.equivalent(cycles.amplitude, mean, von_mises(cycles.mean))
         each = jnp.where(cycles.amplitude > NO_CYCLE, each, 0.0)
         traces = (mean + cycles.stress, mean - cycles.stress)
-        terms = Terms(cycles.amplitude, each.max() - each, *traces, jnp.asarray(cycles.count))
+        terms = Terms(cycles.amplitude, greatest(each) - each, *traces, jnp.asarray(cycles.count))
         if len(each) == 1:
             terms = Terms(*(column[0] for column in terms))
         threshold = jnp.log(material.p_D * laws.stiffness / 4 + 1e-36)
         damage = jnp.log(material.D_c * laws.stiffness / 2) - laws.log_rate(1.0)
         rest = (material.m, material.s, material.nu, material.h, material.sigma_u)
-        return cls(each.max(), terms, threshold, damage, *map(jnp.asarray, rest))
+        return cls(greatest(each), terms, threshold, damage, *map(jnp.asarray, rest))
 
     def leading(self) -> "ClosedForm":
         """The same for one cycle a pass, the one with the highest equivalent amplitude."""

@@ -20,7 +20,7 @@ from jfatigue.core.arrays import (
     Values,
     Vector,
 )
-from jfatigue.core.numerics import positive
+from jfatigue.core.numerics import greatest, positive
 from jfatigue.mechanics.integrate.closed_form import ClosedForm
 from jfatigue.mechanics.integrate.jump import log_correction
 from jfatigue.mechanics.integrate.proportional import cycle_jump, is_counted, line_of
@@ -76,7 +76,7 @@ def earliest(
 
 def _behind(limits: Vector, typical: Scalar) -> tuple[Scalar, Vector]:
     """The highest limit, and ln of it over each."""
-    limit = limits.max()
+    limit = greatest(limits)
     behind = jnp.log(jnp.maximum(limit, 1e-4 * typical) / jnp.maximum(limits, 1e-5 * typical))
     return limit, jnp.where(limits == limit, 0.0, behind)
 
@@ -87,7 +87,7 @@ def _delayed(curve: Curve, lag: Scalar, excess: Scalar) -> Scalar:
 
 
 def _least(curves: Curve, behind: Vector, excess: Scalar) -> Scalar:
-    return jax.vmap(_delayed, (0, 0, None))(curves, behind, excess).min(axis=0)
+    return -greatest(-jax.vmap(_delayed, (0, 0, None))(curves, behind, excess))
 
 
 def _earliest(curves: Any, behind: Any, shifts: Any, excess: Scalar) -> Scalar:

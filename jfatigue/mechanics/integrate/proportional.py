@@ -22,7 +22,7 @@ from jfatigue.core.arrays import (
     Values,
     Vector,
 )
-from jfatigue.core.numerics import anywhere, fresh, positive, safe_log
+from jfatigue.core.numerics import anywhere, fresh, greatest, positive, safe_log
 from jfatigue.mechanics.integrate.jump import (
     Jump,
     Order,
@@ -58,7 +58,7 @@ class Line(NamedTuple):
 
     def limits(self, material: Material) -> tuple[Scalar, Scalar]:
         """The highest `limit` at D = 0 and at D = D_c."""
-        first, last = (self.limit(Laws.at(material, D)).max() for D in (0.0, material.D_c))
+        first, last = (greatest(self.limit(Laws.at(material, D))) for D in (0.0, material.D_c))
         return first, last
 
     def inner(self, middle: Values, half_range: Values) -> "Line":

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jfatigue.core.arrays import Matrix, Scalar, Tensor, Tensors, Values, Vector
-from jfatigue.core.numerics import TINY, array_module
+from jfatigue.core.numerics import TINY, array_module, greatest
 from jfatigue.mechanics.tensors import Deviator, trace, von_mises
 
 MEMORY_LEVELS = np.arange(12) / 12
@@ -91,7 +91,7 @@ class CycleSet(NamedTuple):
         """0 at constant amplitude, even with small wiggles, and rising to 1 for a spectrum."""
         if len(self.count) == 1:
             return 0.0
-        xp, relative = array_module(self), self.amplitude / (self.amplitude.max() + 1e-12)
+        xp, relative = array_module(self), self.amplitude / (greatest(self.amplitude) + 1e-12)
         x = xp.clip((1 - self._damage_weighted(relative)) / CLEARLY_VARIABLE, 0.0, 1.0)
         return x * x * (3 - 2 * x)
 
@@ -111,5 +111,5 @@ class CycleSet(NamedTuple):
 
     def _damage_weighted(self, values: Values) -> Scalar:
         """A mean over the cycles, weighted by Miner's rule with the common S-N slope of 5."""
-        damage = self.count * (self.amplitude / (self.amplitude.max() + 1e-12)) ** 5
+        damage = self.count * (self.amplitude / (greatest(self.amplitude) + 1e-12)) ** 5
         return (damage * values).sum() / (damage.sum() + 1e-12)

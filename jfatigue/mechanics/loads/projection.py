@@ -20,7 +20,7 @@ import jax
 import numpy as np
 
 from jfatigue.core.arrays import Matrix, Tensors
-from jfatigue.core.numerics import array_module, is_traced
+from jfatigue.core.numerics import array_module, greatest, is_traced
 from jfatigue.mechanics.loads import rainflow
 from jfatigue.mechanics.loads.cycle_set import MEMORY_LEVELS, CycleSet
 from jfatigue.mechanics.loads.merging import memory, merged, thinned
@@ -168,7 +168,7 @@ def _cycles(points: Tensors, instants: Instants) -> CycleSet:
     squared = (_coordinates(P) ** 2 + _coordinates(Q) ** 2).sum(axis=1) + 1e-12
     count = instants.weight * (((high - low) / 2) ** 2 + 1e-12) / squared
     # No cycle may be larger than the box that holds the whole path.
-    box = (((along.max(axis=1) - along.min(axis=1)) / 2) ** 2).sum() + 1e-12
+    box = sum(((greatest(x) + greatest(-x)) / 2) ** 2 for x in signals) + 1e-12
     shrink = xp.sqrt(xp.minimum(box / squared, 1.0))[:, None]
     middle = (points[peak] + points[valley]) / 2
     cycles = CycleSet.of(middle, P * shrink, Q * shrink, count, _outer_loop(points, along[0]))
@@ -179,7 +179,8 @@ def _outer_loop(points: Tensors, along: Any) -> Tensors:
     """The middle and half of the path's first axis, and the furthest that a point lies from it."""
     top, bottom = points[along.argmax()], points[along.argmin()]
     middle, major = (top + bottom) / 2, (top - bottom) / 2
-    place = (2 * along - along.max() - along.min()) / (along.max() - along.min() + 1e-12)
+    high, low = greatest(along), -greatest(-along)
+    place = (2 * along - high - low) / (high - low + 1e-12)
     aside = points - middle - place[:, None] * major
     minor = aside[(_coordinates(aside) ** 2).sum(axis=1).argmax()]
     return array_module(points).stack([middle, major, minor])

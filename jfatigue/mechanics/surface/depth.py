@@ -16,6 +16,7 @@ from jfatigue.core.arrays import (
     Values,
     Vector,
 )
+from jfatigue.core.numerics import greatest
 from jfatigue.mechanics.integrate.routes import normalised, point_limit, point_log_life
 from jfatigue.mechanics.loads.load import Load, cycle_set
 from jfatigue.mechanics.material import Material
@@ -89,7 +90,7 @@ def redistributed(material: Material, load: Load) -> Load:
 
 def _carrying_shapes(section: Section, depth: Values) -> Values:
     """Two stresses, on the last axis, that span f (1 − f²)(a + b f)."""
-    f = applied_factor(section, depth) / jnp.abs(section.factor).max()
+    f = applied_factor(section, depth) / greatest(jnp.abs(section.factor))
     return jnp.stack([f * (1 - f**2), f**2 * (1 - f**2)], axis=-1)
 
 

@@ -14,7 +14,7 @@ from jfatigue.core.arrays import (
     Vector,
 )
 from jfatigue.core.errors import InputError
-from jfatigue.core.numerics import array_module, real, require
+from jfatigue.core.numerics import array_module, greatest, real, require
 from jfatigue.mechanics.material import Material
 from jfatigue.mechanics.surface.section import depth_table
 
@@ -162,7 +162,7 @@ def unbounded_residual(
 
     beyond = total(jnp.stack([peening.depth * (1 + 1e-6), span]), 0.0)
     beyond = jnp.where(peening.depth < span, beyond, 0.0)
-    peak = jnp.maximum(jnp.abs(total(x * peening.depth, layer)).max(), jnp.abs(beyond).max())
+    peak = greatest(jnp.abs(jnp.concatenate([total(x * peening.depth, layer), beyond])))
     at = depth / peening.depth
     if peening.table is None:
         inside = locked * jnp.polyval(jnp.array(SHAPES[peening.shape]), jnp.minimum(at, 1.0))
