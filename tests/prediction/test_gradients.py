@@ -101,7 +101,8 @@ def test_gradients_are_finite_and_match_finite_differences(name, errors, laws, r
             up, down = (ask(x + sign * step, y)[0][last].astype(float) for sign in (1, -1))
             failure = (pooled(up[:, 0]) - pooled(down[:, 0])) / 4e-3
             assert weights @ slopes[:, 0, axis] == pytest.approx(failure, rel=0.03, abs=0.05)
-            life = (up[cracks, 1] - down[cracks, 1]) / 4e-3
-            error = np.abs(slopes[cracks, 1, axis] - life) / (np.abs(life) + 1)
-            # A few draws have a kink within the step, where the place of the crack changes.
-            assert np.quantile(error, 0.9) < 0.02
+            # Life has a kink wherever a cycle starts to do harm, so each side has its own slope.
+            sides = np.diff([down[cracks, 1], values[cracks, 1], up[cracks, 1]], axis=0) / 2e-3
+            slope = slopes[cracks, 1, axis]
+            nearest = np.clip(slope, sides.min(axis=0), sides.max(axis=0))
+            assert np.quantile(np.abs(slope - nearest) / (np.abs(nearest) + 1), 0.9) < 0.02
