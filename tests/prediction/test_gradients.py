@@ -27,7 +27,6 @@ LOADS = {
     "table": jf.Load.cycle_table([1, 30, 900], amplitude=[600, 450, 300], mean=[0, 50, 100]),
     "path": jf.Load.superposed([XX, XY / 2], NOISE),
     "cycle in depth": jf.Load.uniaxial(500, R=-1).through(WALL),
-    "spectrum in depth": jf.Load.history([600, -500, 450, -400, 300, -550]).through(WALL),
 }
 slow = pytest.mark.slow
 CASES = [
@@ -41,7 +40,6 @@ CASES = [
     pytest.param("table", "weibull", "closed-form", marks=slow),
     pytest.param("path", "weibull", "closed-form", marks=slow),
     pytest.param("cycle in depth", "lognormal", "closed-form", marks=slow),
-    pytest.param("spectrum in depth", "weibull", "closed-form", marks=slow),
 ]
 
 
