@@ -191,10 +191,8 @@ def test_the_strain_of_a_treatment_is_recovered():
     )  # fmt: skip
     with pytest.raises(jf.InputError, match="untreated"):
         fit(coupons)
-    unchanged = {"limit_factor[shot/glass]": 1.0, "life_factor[shot/glass]": 1.0}
-    unchanged |= {"core_limit_gain": 10.0, "core_life_gain": 10.0}  # the truth has no core crack
-    unchanged |= {"j": 0.0, "K_prime": 5000.0, "n_prime": 0.1}  # nor mean shear, nor yield
-    posterior = fit(coupons, untreated="machined", priors=unchanged)
+    # The tests come from the stepped laws. The closed form leaves the strain far less certain.
+    posterior = fit(coupons, untreated="machined", laws="stepped")
     found = posterior.samples["strain[shot/glass]"]
     assert found.mean() == approx(4e-4, abs=3 * found.std()) and found.std() < 1.5e-4
     assert "k" not in posterior.unidentified
