@@ -15,9 +15,9 @@ from machine import describe
 import jfatigue as jf
 from jfatigue.inference.default_priors import closed_form_priors
 from jfatigue.inference.target import Prior
-from jfatigue.mechanics.criterion import Criterion
+from jfatigue.mechanics.criterion import Criterion, opening_stress
 from jfatigue.mechanics.loads.load import cycle_set
-from jfatigue.mechanics.tensors import trace, von_mises
+from jfatigue.mechanics.tensors import von_mises
 
 
 def limit_errors() -> pd.Series:
@@ -40,7 +40,8 @@ def limit_errors() -> pd.Series:
         kappa = max(3 * (row.shear_limit_MPa / row.normal_limit_MPa) ** 2 - 1, 0.0)
         criterion = Criterion(row.normal_limit_MPa, k, j, kappa)
         amplitude = criterion.amplitude(cycles.amplitude, cycles.trace)
-        needed = criterion.equivalent(amplitude, trace(cycles.middle), von_mises(cycles.middle))
+        opening = opening_stress(cycles.amplitude, cycles.trace, cycles.middle)
+        needed = criterion.equivalent(amplitude, opening, von_mises(cycles.middle))
         errors.append(row.normal_limit_MPa / needed.max() - 1)
     return pd.Series(errors)
 

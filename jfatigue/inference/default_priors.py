@@ -85,7 +85,7 @@ def closed_form_priors() -> dict[str, Any]:
     """
     return {
         "k": _between(0.0, 0.22, 0.9, 1.0),
-        "j_ratio": _between(0.0, 0.35, 1.0, 1.2),
+        "j_ratio": _between(0.0, 0.4, 1.0, 1.2),
         "kappa": dist.LogNormal(np.log(0.2), 1.1),
         "damage_sum": dist.LogNormal(0.0, 1.0),
         "phase_factor": dist.LogNormal(0.0, 0.7),

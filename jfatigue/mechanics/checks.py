@@ -13,7 +13,7 @@ from jfatigue.mechanics.integrate.proportional import is_counted
 from jfatigue.mechanics.laws import Laws
 from jfatigue.mechanics.loads.load import Counted, Load, StrainCycle
 from jfatigue.mechanics.loads.merging import TOLERANCE
-from jfatigue.mechanics.loads.summary import peak_stress
+from jfatigue.mechanics.loads.summary import mean_and_swings, peak_stress
 from jfatigue.mechanics.material import Material
 from jfatigue.mechanics.surface.peening import Peening, check_wall, in_plane, unbounded_residual
 from jfatigue.mechanics.tensors import trace, von_mises
@@ -32,7 +32,7 @@ ABOVE_ULTIMATE = Cause(
 COMPRESSED_TORSION = Cause(
     "compressed-torsion",
     "critical",
-    "Compression is credited in full to a cycle of shear, which tests show to be unconservative.",
+    "Compression is credited to a cycle of shear, by more than tests have shown.",
 )
 MOSTLY_SHEAR = 0.4
 """The amplitude of the trace over that of the von Mises stress: 1 if axial, and 0 in torsion."""
@@ -106,9 +106,7 @@ def coupon_warnings(material: Material, peak: Values) -> list[Notice]:
 
 def _is_true_stress(load: Load) -> bool:
     """Whether the load is a stress that the section must carry, however it yields."""
-    share = load.limit_share
-    if share is None and load.section is not None:
-        share = load.section.limit_share or 0.0
+    share = load._limit_share()
     return not isinstance(load, StrainCycle) and (share is None or bool(share == 1))
 
 
@@ -137,20 +135,19 @@ def _yield_warnings(material: Material, peak: Values, what: str) -> list[Notice]
 
 def _torsion_warnings(material: Material, load: Load, peening: Peening | None) -> list[Notice]:
     """A warning if compression is credited to a cycle that is mostly shear."""
-    points = np.asarray(load._extremes())
-    points = points[..., :: points.shape[-2] // 2**16 + 1, :]  # enough of a long history
-    mean = points.mean(axis=-2, keepdims=True)
-    amplitude, swing = von_mises(points - mean).max(axis=-1), abs(trace(points - mean)).max(axis=-1)
-    compressed = trace(mean[..., 0, :]) < -0.1 * amplitude
+    mean, swings = mean_and_swings(load)
+    amplitude, swing = von_mises(swings).max(axis=-1), abs(trace(swings)).max(axis=-1)
+    compressed = trace(mean) < -0.1 * amplitude
     if peening is not None and (peening.table is not None or np.any(peening.strain > 0)):
         compressed = True
     if not np.any(material.k) or not np.any(compressed & (swing < MOSTLY_SHEAR * amplitude)):
         return []
     return [
         COMPRESSED_TORSION(
-            "This cycle is mostly shear, and the model credits it with the whole benefit of a "
+            "This cycle is mostly shear, and the model credits it with a benefit from a "
             "compressive mean or residual stress. Torsion tests of 7075 under axial compression "
-            "had about a tenth of the predicted life. Confirm the benefit by a test in torsion."
+            "had a third of the life that the closed-form laws predict, and the stepped laws "
+            "give compression more credit still. Confirm the benefit by a test in torsion."
         )
     ]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from jfatigue.core.arrays import Numbers, Scalar, Vector
 from jfatigue.core.numerics import real, require
-from jfatigue.mechanics.criterion import Criterion
+from jfatigue.mechanics.criterion import Criterion, opening_stress
 from jfatigue.mechanics.integrate.curve import Curve, limit_curve
 from jfatigue.mechanics.loads.cycle_set import CycleSet
 from jfatigue.mechanics.loads.load import Load, StrainCycle, as_counted
@@ -67,7 +67,10 @@ class TwoScale(LifeModel):
         amplitude, mean = criterion.amplitude(cycles.amplitude, cycles.trace), cycles.middle
         # As in the FKM guideline, a mean stress adds no more harm beyond R = 0.5.
         share = np.minimum(3 * amplitude / von_mises(mean), 1.0)
-        equivalent = criterion.equivalent(amplitude, share * trace(mean), share * von_mises(mean))
+        opening = trace(mean)
+        if self.laws == "closed-form":
+            opening = opening_stress(cycles.amplitude, cycles.trace, mean)
+        equivalent = criterion.equivalent(amplitude, share * opening, share * von_mises(mean))
         return np.maximum(equivalent, 0.0)
 
     def check_names(self, names: Iterable[str]) -> None:

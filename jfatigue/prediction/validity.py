@@ -12,7 +12,7 @@ from jfatigue.core.notices import Cause, Notice
 from jfatigue.inference.coupons import Coupons
 from jfatigue.inference.diagnostics import informative
 from jfatigue.mechanics.loads.load import Load
-from jfatigue.mechanics.loads.summary import LoadSummary, summarise
+from jfatigue.mechanics.loads.summary import LoadSummary, mean_and_swings, summarise
 from jfatigue.mechanics.tensors import Deviator, trace
 from jfatigue.models.draws import Draws
 from jfatigue.models.treatments import strain_name
@@ -230,9 +230,7 @@ def _stress_state(known: LoadSummary, asked: LoadSummary, load: Load) -> list[No
 
 
 def _far_from_uniaxial(load: Load) -> bool:
-    points = np.asarray(load._extremes())
-    points = points[..., :: points.shape[-2] // 2**16 + 1, :]  # enough of a long history
-    swings = points - points.mean(axis=-2, keepdims=True)
+    swings = mean_and_swings(load)[1]
     hydrostatic = np.linalg.norm(trace(swings), axis=-1)
     von_mises = np.linalg.norm(Deviator.of(swings).norm(), axis=-1)
     low, high = NEARLY_UNIAXIAL

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jfatigue as jf
+from jfatigue.mechanics.criterion import opening_stress
 from jfatigue.mechanics.integrate.curve import limit_curve
 from tests.conftest import STEEL, silent_on, warns_of
 from tests.mechanics.truth import COUNTED, closed_form_life
@@ -31,11 +32,13 @@ def test_the_threshold_phase_is_that_of_the_stepped_laws():
 @pytest.mark.parametrize("laws", ["closed-form", "stepped"])
 @pytest.mark.parametrize(
     ("axial", "shear", "phase", "mean", "shear_mean"),
-    [(1, 0, 0, 0, 0), (0, 1, 0, 0, 0), (1, 0.6, 0, 80, 0), (1, 0.6, 90, 0, 0), (0, 1, 0, -50, 70)],
+    [(1, 0, 0, 0, 0), (0, 1, 0, 0, 0), (1, 0.6, 0, 80, 48), (1, 0.6, 90, 0, 0), (0, 1, 0, -50, 70)],
 )
 def test_the_fatigue_limit_is_goughs_ellipse(laws, axial, shear, phase, mean, shear_mean):
     material = COUNTED.replace(laws=laws, D_c=0.01)
-    normal = 180 - 0.25 * mean - 0.1 * np.hypot(mean, 3**0.5 * shear_mean)
+    # On the 45° planes of torsion, an axial mean stress has half its size.
+    opening = mean / 2 if laws == "closed-form" and not axial else mean
+    normal = 180 - 0.25 * opening - 0.1 * np.hypot(mean, 3**0.5 * shear_mean)
     limit = normal / np.hypot(axial, shear / np.sqrt(1.3 / 3))
     below, above = (
         jf.life(
@@ -45,6 +48,17 @@ def test_the_fatigue_limit_is_goughs_ellipse(laws, axial, shear, phase, mean, sh
         for x in (0.995 * limit, 1.005 * limit)
     )
     assert np.isinf(below) and np.isfinite(above)
+
+
+@given(st.floats(-300, 300), st.floats(0, 3), st.sampled_from([XX, XX + np.eye(6)[1]]))
+def test_the_opening_stress_goes_from_the_whole_trace_to_its_half(size, shear, direction):
+    mean = size * direction
+    von_mises = np.hypot(1, 3**0.5 * shear)
+    assert opening_stress(1.0, 1.0, mean) == pytest.approx(mean[:3].sum(), abs=1e-6)
+    assert opening_stress(1.0, 0.0, mean) == pytest.approx(mean[:3].sum() / 2, abs=1e-3)
+    assert abs(mean[:3].sum()) / 2 <= abs(opening_stress(von_mises, 1.0, mean)) + 1e-9
+    in_proportion = size * (XX + shear * XY)
+    assert opening_stress(von_mises, 1.0, in_proportion) == pytest.approx(size, abs=1e-6)
 
 
 def test_kappa_and_j_of_zero_leave_a_proportional_life_alone():

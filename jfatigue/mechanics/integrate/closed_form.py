@@ -20,7 +20,7 @@ from jfatigue.core.numerics import greatest, safe_log
 from jfatigue.mechanics.laws import Laws, energy, log_threshold_growth
 from jfatigue.mechanics.material import Material
 from jfatigue.mechanics.plasticity.local_cycles import LocalCycles
-from jfatigue.mechanics.tensors import trace, von_mises
+from jfatigue.mechanics.tensors import von_mises
 
 NO_CYCLE = 1e-7
 """An amplitude below this share of σ_u is rounding, whatever its mean stress."""
@@ -59,7 +59,7 @@ class ClosedForm(NamedTuple):
     @classmethod
     def of(cls, material: Material, cycles: LocalCycles) -> "ClosedForm":
         """Work out all that does not depend on σ_f."""
-        laws, mean = Laws.at(material, 0.0), trace(cycles.mean)
+        laws, mean = Laws.at(material, 0.0), cycles.opening
         each = laws.criterion.equivalent(cycles.amplitude, mean, von_mises(cycles.mean))
         each = jnp.where(cycles.amplitude > NO_CYCLE, each, 0.0)
         traces = (mean + cycles.stress, mean - cycles.stress)

@@ -395,6 +395,12 @@ class Load(eqx.Module):
         require(np.shape(strain) == (6,), "A plastic strain has six components: xx yy zz xy yz zx.")
         return dataclasses.replace(self, plastic_strain=strain)
 
+    def _limit_share(self) -> Values | None:
+        """1/K_p: the load's own, or else its section's. A stress through a wall is elastic."""
+        if self.limit_share is not None or self.section is None:
+            return self.limit_share
+        return 0.0 if self.section.limit_share is None else self.section.limit_share
+
     def _points(self) -> Values:
         """The corners of one pass, (n, 6)."""
         raise InputError(f"A {type(self).__name__} holds no stress history. Use the load itself.")

@@ -78,6 +78,14 @@ def peak_stress(load: Load, residual: Tensors = _NO_STRESS) -> Values:
     return _highest(von_mises, np.asarray(load._extremes()), -residual)
 
 
+def mean_and_swings(load: Load) -> tuple[Tensors, Tensors]:
+    """A load's average stress and its departures from it, at up to 65,536 points of a pass."""
+    points = np.asarray(load._extremes())
+    points = points[..., :: points.shape[-2] // 2**16 + 1, :]
+    mean = points.mean(axis=-2)
+    return mean, points - mean[..., None, :]
+
+
 def _highest(norm: Callable[[Tensors], Values], points: Tensors, origin: Tensors) -> Values:
     """The greatest distance of a pass's points from `origin`."""
     if points.ndim == 2 and origin.ndim == 1:

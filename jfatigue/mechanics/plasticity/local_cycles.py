@@ -7,6 +7,7 @@ import numpy as np
 
 from jfatigue.core.arrays import Tensor, Tensors, Values, Vector
 from jfatigue.core.numerics import fresh
+from jfatigue.mechanics.criterion import opening_stress
 from jfatigue.mechanics.laws import Laws
 from jfatigue.mechanics.loads.cycle_set import MEMORY_LEVELS, CycleSet
 from jfatigue.mechanics.loads.load import XX, Load, StrainCycle, cycle_set
@@ -23,6 +24,7 @@ class LocalCycles(NamedTuple):
             3G(1−b) times the plastic strain, in the norm of the criterion.
         stress: The amplitude of the local stress alone, in that norm.
         mean: The local mean stress, with the residual stress.
+        opening: The part of its trace that opens the crack: see `opening_stress`.
         half_trace: The amplitude of the local stress's trace.
         direction: The major half-axis of the largest loop.
     """
@@ -30,6 +32,7 @@ class LocalCycles(NamedTuple):
     amplitude: Vector
     stress: Vector
     mean: Tensors
+    opening: Vector
     half_trace: Vector
     count: Vector
     direction: Tensor
@@ -68,6 +71,7 @@ def local_cycles(material: Material, load: Load, residual: Tensor) -> LocalCycle
         amplitude * drive,
         amplitude * stress,
         mean + residual,
+        opening_stress(cycles.amplitude, cycles.trace, mean + residual),
         cycles.trace * stress,
         cycles.count,
         cycles.outer[1],

@@ -133,8 +133,7 @@ def _load_at(load: Load, depth: Scalar) -> Load:
     if load.section is None:
         return load
     scale = load.scale * applied_factor(load.section, depth)
-    share = next(x for x in (load.limit_share, load.section.limit_share, 0.0) if x is not None)
-    return dataclasses.replace(load, scale=scale, section=None, limit_share=share)
+    return dataclasses.replace(load, scale=scale, section=None, limit_share=load._limit_share())
 
 
 def _as_peened(material: Material, load: Load, peening: Peening, depth: Scalar) -> Tensor:
