@@ -2,11 +2,12 @@
 
 The score is the log predictive density of ln N. The quantile loss is the pinball loss in ln N at
 10, 50 and 90 %, with predictions cut off at the run-out limit (Powell), beside pyLife's.
-`held_out.py ours` gives only the scores of the default model, from 600 draws.
+`held_out.py ours` gives only the scores of the default and the stepped laws, from 600 draws.
 """
 
 import sys
 import warnings
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -81,19 +82,24 @@ def summary(scores: pd.DataFrame, losses: pd.DataFrame) -> dict[str, object]:
     return row | {"compared": len(both)} | both.mean().round(3).add_prefix("loss, ").to_dict()
 
 
-def own_score(name: str, coupons: jf.Coupons) -> float:
-    """The held-out score of the default model alone."""
+def own_scores(name: str, coupons: jf.Coupons) -> pd.DataFrame:
+    """Each test's held-out score under the two-scale model's default laws and its stepped ones."""
     fold, strengths = assign_folds(coupons, FOLDS, seed=0), public_data.strengths(name, coupons)
-    fits = (jf.fit(coupons[fold != held], **strengths, draws=600) for held in range(FOLDS))
-    return sum(x.log_predictive(coupons[fold == held]).sum() for held, x in enumerate(fits))
+    scores = pd.DataFrame(0.0, range(len(coupons)), ["closed-form", "stepped"])
+    for held, laws in product(range(FOLDS), scores):
+        posterior = jf.fit(coupons[fold != held], **strengths, laws=laws, draws=600)
+        scores.loc[fold == held, laws] = posterior.log_predictive(coupons[fold == held])
+    return scores
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     print(describe())
     if sys.argv[1:] == ["ours"]:
-        for name, coupons in public_data.campaigns().items():
-            print(f"{name}: {own_score(name, coupons):.1f}", flush=True)
+        each = pd.concat({x: own_scores(x, tests) for x, tests in public_data.campaigns().items()})
+        lead = each["closed-form"] - each["stepped"]
+        print(each.groupby(level=0, sort=False).sum().round(1))
+        print(f"The default laws lead by {lead.sum():+.1f} ± {lead.std() * len(lead) ** 0.5:.1f}")
         sys.exit()
     results = {}
     for name, coupons in public_data.campaigns().items():

@@ -80,12 +80,13 @@ def closed_form_priors() -> dict[str, Any]:
     """The priors that the closed-form laws add or change.
 
     Shear over axial strength is then 0.58 to 0.95 with 95 % probability, which spans ductile steels
-    to cast iron. j is a share of k, so that compression always helps. benchmarks/spectra.py learns
-    the damage sum's prior, and benchmarks/multiaxial.py checks the phase factor's.
+    to cast iron. j is a share of k, so that compression always helps, and printed titanium puts
+    that share at a few per cent. benchmarks/spectra.py learns the damage sum's prior, and
+    benchmarks/multiaxial.py checks the phase factor's.
     """
     return {
         "k": _between(0.0, 0.22, 0.9, 1.0),
-        "j_ratio": _between(0.0, 0.4, 1.0, 1.2),
+        "j_ratio": _between(0.0, 0.5, 1.0, 2.0),
         "kappa": dist.LogNormal(np.log(0.2), 1.1),
         "damage_sum": dist.LogNormal(0.0, 1.0),
         "phase_factor": dist.LogNormal(0.0, 0.7),

@@ -29,11 +29,12 @@ LOADS = {
     "cycle in depth": jf.Load.uniaxial(500, R=-1).through(WALL),
 }
 slow = pytest.mark.slow
-UNEXPLAINED = pytest.mark.xfail(reason="One slope is 6 % from its finite difference: −22.5, −21.3.")
+STEP = 5e-4
+"""Of the finite differences. At four times this, one straddles a bend of the stepped life."""
 CASES = [
     ("cycle", "lognormal", "closed-form"),
     ("cycle", "lognormal", "stepped"),
-    pytest.param("cycle", "weibull", "stepped", marks=[slow, UNEXPLAINED]),
+    pytest.param("cycle", "weibull", "stepped", marks=slow),
     pytest.param("notch", "weibull", "closed-form", marks=slow),
     pytest.param("strain", "lognormal", "closed-form", marks=slow),
     pytest.param("out of phase", "weibull", "closed-form", marks=slow),
@@ -96,12 +97,12 @@ def test_gradients_are_finite_and_match_finite_differences(name, errors, laws, r
         assert np.isfinite(slopes).all()
         weights = np.exp(values[:, 0] - pooled(values[:, 0])) / len(values)
         cracks = values[:, 1] < 20
-        for axis, step in enumerate(np.eye(2) * 2e-3):
+        for axis, step in enumerate(np.eye(2) * STEP):
             up, down = (ask(x + sign * step, y)[0][last].astype(float) for sign in (1, -1))
-            failure = (pooled(up[:, 0]) - pooled(down[:, 0])) / 4e-3
+            failure = (pooled(up[:, 0]) - pooled(down[:, 0])) / (2 * STEP)
             assert weights @ slopes[:, 0, axis] == pytest.approx(failure, rel=0.03, abs=0.05)
             # Life has a kink wherever a cycle starts to do harm, so each side has its own slope.
-            sides = np.diff([down[cracks, 1], values[cracks, 1], up[cracks, 1]], axis=0) / 2e-3
+            sides = np.diff([down[cracks, 1], values[cracks, 1], up[cracks, 1]], axis=0) / STEP
             slope = slopes[cracks, 1, axis]
             nearest = np.clip(slope, sides.min(axis=0), sides.max(axis=0))
             assert np.quantile(np.abs(slope - nearest) / (np.abs(nearest) + 1), 0.9) < 0.02
