@@ -14,7 +14,7 @@ import numpy as np
 from scipy.optimize.elementwise import find_root
 from scipy.special import logsumexp, ndtri, ndtri_exp
 
-from jfatigue.core.arrays import Matrix, Values, Vector
+from jfatigue.core.arrays import Matrix, Values
 from jfatigue.core.numerics import array_module, is_traced
 from jfatigue.mechanics.life import batch_shape
 from jfatigue.mechanics.loads.load import Load
@@ -134,16 +134,22 @@ class Predictive(NamedTuple):
         return np.exp(rising_root(excess, *LOG_FACTOR_RANGE))
 
     def load_factor_by_draw(
-        self, load: Load, y: float, q: float, peening: Treatment = None
-    ) -> Vector:
-        """`load_factor` of one load, for each draw as if that draw were known to be true."""
-        n = self.draws.size
-        parts = self.parts or Parts(np.ones((3, n)), np.zeros((1, n)))
+        self, load: Load, y: Values, q: Values, peening: Treatment = None
+    ) -> Values:
+        """`load_factor` for each draw, along the first axis, as if that draw were known to be true.
+
+        With scatter between parts there may be only one case.
+        """
+        cases = np.broadcast_shapes(batch_shape({}, load, None), np.shape(y), np.shape(q))
 
         def excess(log_factor: Values) -> Values:
-            factors = parts.factors.copy()
-            factors[0] *= np.resize(np.exp(log_factor), factors.shape[1])
-            scaled = self._replace(parts=parts._replace(factors=factors))
+            factor = np.broadcast_to(np.exp(log_factor), (self.draws.size, *cases))
+            if self.parts is None:
+                specimens = self.draws.specimens(load.scaled(factor), peening, paired=True)
+                return _excess(specimens.ask("failure", y), q)
+            factors = self.parts.factors.copy()
+            factors[0] *= np.resize(factor, factors.shape[1])
+            scaled = self._replace(parts=self.parts._replace(factors=factors))
             return _excess(scaled.by_draw(load, y, peening), q)
 
         return np.exp(rising_root(excess, *LOG_FACTOR_RANGE))

@@ -215,13 +215,11 @@ def _strengths(draws: Draws, tested: Tested, series: Series, lives: Vector) -> M
     cases = [(series.slope, life, 0.5) for life in (*lives, 1e6, 1e7)]
     cases += [(series.slope, life, q) for life in lives[[POINTS // 5, -1]] for q in (0.1, 0.9)]
     cases += [(0.0, 1e6, 0.5), (1.0, 1e6, 0.5)]
-    predictive, peening = Predictive(draws), series.peening(draws)
-    top, found = tested.loads.amplitude.max(), []
-    for slope, cycles, q in cases:
-        load = Load.uniaxial(amplitude=top, mean=top * slope)
-        found.append(predictive.load_factor_by_draw(load, np.log(cycles), q, peening))
+    (slope, cycles, q), top = np.transpose(cases), tested.loads.amplitude.max()
+    load = Load.uniaxial(amplitude=top, mean=top * slope)
+    found = Predictive(draws).load_factor_by_draw(load, np.log(cycles), q, series.peening(draws))
     # A strength beyond the range of the search keeps its rank at that end.
-    return top * np.transpose(found).clip(*np.exp(LOG_FACTOR_RANGE))
+    return top * found.clip(*np.exp(LOG_FACTOR_RANGE))
 
 
 def _quantities(lives: Vector, strengths: Matrix) -> dict[str, Any]:
