@@ -38,10 +38,13 @@ def _staging() -> bool:
 def batch_options() -> dict[str, Any]:
     """For chunks that already have a core each, which XLA would only slow by splitting them again.
 
-    It also keeps to 256-bit vectors unless asked, even where the processor has wider ones.
+    It also keeps to 256-bit vectors unless asked, even where the processor has wider ones. Its
+    YNNPACK fusions are turned off, since some releases get large sums wrong (docs/devices.md).
     """
     return known_options(
-        xla_disable_hlo_passes="cpu-parallel-task-assigner", xla_cpu_prefer_vector_width=512
+        xla_disable_hlo_passes="cpu-parallel-task-assigner",
+        xla_cpu_prefer_vector_width=512,
+        xla_cpu_experimental_ynn_fusion_type="",
     )
 
 
