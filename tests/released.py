@@ -57,4 +57,6 @@ def answers(posterior, load):
     found["reliability"] = posterior.reliability(LOADS[load](), 1e5)
     if load == "pulsating":
         found["allowable"] = posterior.allowable_stress(1e6, 0.1, basis="B")
+    if "shot peen" in " ".join(posterior.samples):
+        found["peened"] = posterior.reliability(LOADS[load]().scaled(1.5), 1e5, "shot peen")
     return {name: np.asarray(value).tolist() for name, value in found.items()}

@@ -16,7 +16,11 @@ from tests.conftest import ROOT
 
 STORED = ROOT / "tests" / "stored"
 INTERFACE = json.loads((STORED / "interface-1.json").read_text())
-ANSWERS = json.loads((STORED / "fit-answers-1.json").read_text())
+ANSWERS = {
+    f"fit-{model}-{version}.nc": loads
+    for version in (1, 2)
+    for model, loads in json.loads((STORED / f"fit-answers-{version}.json").read_text()).items()
+}
 
 
 def broken_calls(then, now):
@@ -78,18 +82,18 @@ def test_every_flag_still_means_the_same(command):
 
 
 @pytest.mark.parametrize(
-    ("model", "load"),
+    ("file", "load"),
     [
         pytest.param(
-            model, load, marks=[pytest.mark.slow] if load in ("history", "out of phase") else []
+            file, load, marks=[pytest.mark.slow] if load in ("history", "out of phase") else []
         )
-        for model, loads in ANSWERS.items()
+        for file, loads in ANSWERS.items()
         for load in loads
     ],
 )
-def test_a_stored_fit_gives_the_answers_that_it_gave(model, load):
-    found = released.answers(jf.load_posterior(STORED / f"fit-{model}-1.nc"), load)
-    for name, expected in ANSWERS[model][load].items():
+def test_a_stored_fit_gives_the_answers_that_it_gave(file, load):
+    found = released.answers(jf.load_posterior(STORED / file), load)
+    for name, expected in ANSWERS[file][load].items():
         # Roots are found to 2e-5 in the normal score, and a life in the tail is steep in that.
         assert found[name] == pytest.approx(expected, rel=1e-3), name
 
