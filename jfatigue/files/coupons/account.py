@@ -29,12 +29,18 @@ UNUSED_HISTORY = Cause(
     "critical",
     "A column seems to name each test's history, but the tests are read as constant amplitude.",
 )
+UNUSED_TREATMENT = Cause(
+    "unused-treatment-column",
+    "caution",
+    "A column seems to name several surface treatments, but the tests are read as all alike.",
+)
 
 _PROPERTIES = {"yield", "ultimate", "uts", "strength", "modulus", "e", "rm", "rp", "re", "proof"}
 _PROPERTIES |= {"limit", "hardness", "zugfestigkeit", "streckgrenze", "ys", "su", "sy"}
 _STRESSES = {"stress", "sigma", "tau", "shear", "ta", "tm"}
 _LEVELS = {"mean", "m", "ratio", "amplitude", "a", "range", "max", "min", "ta", "tm"}
 _SPECTRA = {"history", "spectrum", "sequence", "kollektiv", "programme"}
+_SURFACES = {"surface", "treatment", "finish", "peening", "peened"}
 
 
 @dataclass
@@ -77,6 +83,14 @@ def mention_unused(roles: Roles, account: Account) -> None:
                     f"{table.name}: {column} is not used, so each test is read as a cycle of "
                     "constant amplitude. If it names a test's load history, give --column "
                     "history=NAME (columns=); if not, --column history=none."
+                )
+            )
+        if said & _SURFACES and len(names := set(table.texts(column))) > 1:
+            warn(
+                UNUSED_TREATMENT(
+                    f"{table.name}: {column} has {len(names)} values and is not used, so the tests "
+                    "are taken to have one surface. If they differ, name the column with "
+                    "--treatment (treatment=), or keep one kind with --where (where=)."
                 )
             )
     if doubtful:

@@ -215,3 +215,12 @@ def test_a_bad_cell_is_named_beside_the_questions():
     message = refusal(read_coupon_table, pd.DataFrame({"Stress": [3, "ca. 2"], "N": [100, 900]}))
     assert all(part in message for part in ("--stress", "--R", "'ca. 2'"))
     assert "jfatigue check" not in message
+
+
+def test_peened_and_plain_tests_are_not_pooled_in_silence(read):
+    text = "Sa,N,Surface / 3,100,as built / 2,900,as built / 4,700,shot peened"
+    with warns_of("unused-treatment-column"):
+        read(text, R=-1)
+    with silent_on("unused-treatment-column"):
+        read(text, R=-1, treatment="Surface")
+        read(text, R=-1, rows="2-3")

@@ -164,7 +164,7 @@ def test_what_changes_the_answer_is_asked(read, text, options, message):
         ("fatigue-data-plain.csv", {"runout_limit": 1e7} | REVERSED, 30, 8, None, "MPa"),
         ("Test_dat.xlsx", {"runout_limit": 1e7} | REVERSED, 452, 92, None, "MPa"),
         ("al7075-tension-torsion.csv", {}, 52, 0, (315, -1, 35094), None),
-        ("ti64-printed-peened.csv", {}, 98, 18, (300, -1, 47969), "MPa"),
+        ("ti64-printed-peened.csv", {"treatment": "surface"}, 98, 18, (300, -1, 47969), "MPa"),
     ],
 )
 def test_public_tables(read, name, options, tests, runouts, first, unit):
