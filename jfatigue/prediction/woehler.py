@@ -26,8 +26,8 @@ from jfatigue.prediction.validity import Tested
 if TYPE_CHECKING:
     import pandas as pd
 
-DRAWS = 200
-"""They place each end of a 90 % interval to within 5 % of its width (one standard error)."""
+DRAWS = 600
+"""They place each end of a 90 % interval to within 3 % of its width (one standard error)."""
 POINTS = 11
 """The lives at which a curve is computed, evenly spaced in ln N."""
 STRAIGHT = 1.25
