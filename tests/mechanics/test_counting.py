@@ -1,5 +1,7 @@
 """Rainflow counting, merging, and the rule for non-proportional paths."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 import rainflow as reference
@@ -42,6 +44,32 @@ def test_sweeps_count_what_the_rainflow_package_counts(seed, levels):
     found = zip(*(part.tolist() for part in rainflow.count(turns)), strict=True)
     expected = [(i, j, n) for _, _, n, i, j in reference.extract_cycles(turns.tolist())]
     assert sorted(found) == sorted(expected)
+
+
+@given(seeds, st.integers(2, 50))
+def test_blocks_that_are_cut_short_lose_no_cycle(seed, levels):
+    rng = np.random.default_rng(seed)
+    blocks = [np.tile(rng.integers(levels + 1, size=2), rng.integers(1, 60)) for _ in range(40)]
+    signal = np.concatenate(blocks).astype(float)
+    top, expected = signal.argmax(), Counter()
+    for size, mean, n, _, _ in reference.extract_cycles([*signal[top:], *signal[: top + 1]]):
+        expected[mean, size / 2] += n
+    cycles = jf.Load.history(signal).cycles
+    rows = zip(cycles.middle.ravel(), cycles.half_range.ravel(), cycles.count.ravel(), strict=True)
+    assert {(mean, half): n for mean, half, n in rows if n} == expected
+    by_window = np.bincount(cycles.entry_cycle, cycles.entry_count, cycles.count.size)
+    assert by_window.tolist() == cycles.count.ravel().tolist()
+
+
+def test_long_blocks_are_merged_with_the_damage_of_all():
+    """There are so many that they are thinned first, and their lengths differ widely."""
+    rng = np.random.default_rng(1)
+    ends, lengths = rng.normal([130, -70], 40, (60_000, 2)), rng.choice([1, 3, 100], 60_000)
+    load = jf.Load.history(np.repeat(ends, lengths, axis=0).ravel())
+    exact = load.cycles
+    for limit in (60, 120, 160):
+        overstress = np.clip(exact.half_range + 0.2 * exact.middle - limit, 0, exact.half_range)
+        assert damage(load, limit) == pytest.approx((exact.count * overstress**4).sum(), rel=0.015)
 
 
 def test_a_slow_swell_is_counted_whole():

@@ -1,5 +1,6 @@
 """Host-side preparation of a known history: is it proportional, and what are its cycles?"""
 
+from bisect import bisect_right
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -59,8 +60,9 @@ def along_one_line(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarr
 
 def turning_points(signal: np.ndarray) -> np.ndarray:
     """The first point of a repeated signal, then each later point at which it turns."""
-    places = rainflow.reversals(np.append(signal, signal[0]))
-    return signal[places[: max(len(places) - 1, 1)]]
+    closed = np.append(signal, signal[0])
+    turns = closed[rainflow.is_reversal(closed)]
+    return turns[: max(len(turns) - 1, 1)]
 
 
 def count_cycles(turns: np.ndarray) -> tuple[Cycles, CycleSet]:
@@ -70,41 +72,48 @@ def count_cycles(turns: np.ndarray) -> tuple[Cycles, CycleSet]:
     """
     start = int(turns.argmax())
     closed = np.concatenate([turns[start:], turns[: start + 1]])
+    window = np.roll(_window_of_each_leg(turns), -start)
+    window = np.append(window[-1], window)  # of the leg that arrives at each point
+    kept, repeats = rainflow.without_repeats(closed, window)
+    closed, window = closed[kept], window[kept]
     places = rainflow.reversals(closed)
-    counts = rainflow.count(closed[places])
-    first, second = places[counts.first], places[counts.second]
-    ends = closed[first], closed[second]
-    pairs = np.minimum(*ends) + 1j * np.maximum(*ends)
-    # Sorting is the expensive step, so a block of like cycles enters it once.
-    is_new = np.append(True, pairs[1:] != pairs[:-1])
-    distinct, which = np.unique(pairs[is_new], return_inverse=True)
-    which = which[np.cumsum(is_new) - 1]
-    del ends, pairs
+    rest = rainflow.count(closed[places])
+    first = np.append(repeats.first, places[rest.first])
+    second = np.append(repeats.second, places[rest.second])
+    weight = np.append(repeats.weight, rest.weight)
+    low, high, which = _distinct_cycles(closed[first], closed[second])
 
-    window, row = np.roll(_window_of_each_leg(turns), -start), which * len(WINDOW_EDGES)
     # A full cycle is half done on reaching each of its ends; a half cycle, at its second end.
-    keys, weights = _totals(
-        np.concatenate([row + window[first - 1], row + window[second - 1]]),
-        np.concatenate([counts.weight - 0.5, np.full(len(which), 0.5)]),
-    )
+    row, at_first = which * len(WINDOW_EDGES), np.floor(weight) / 2
+    keys, entry = _distinct(np.append(row + window[first], row + window[second]))
+    weights = np.bincount(entry, np.append(at_first, weight - at_first))
     entries = (*np.divmod(keys, len(WINDOW_EDGES)), weights)
 
-    width = min(bucket(len(distinct)), CHUNK)
-    low, high = distinct.real, distinct.imag
-    table = ((high + low) / 2, (high - low) / 2, np.bincount(which, counts.weight))
+    width = min(bucket(len(low)), CHUNK)
+    table = ((high + low) / 2, (high - low) / 2, np.bincount(which, weight))
     middle, half_range, count = (
         np.pad(column, (0, -len(column) % width)).reshape(-1, width) for column in table
     )
     cycle, when, number = (np.pad(e, (0, bucket(len(e)) - len(e))) for e in entries)
     exact = Cycles(middle, half_range, count, cycle.astype(np.int32), when.astype(np.int32), number)
-    return exact, merged_signal(closed, rainflow.Counts(first, second, counts.weight))
+    return exact, merged_signal(closed, rainflow.Counts(first, second, weight))
 
 
-def _totals(keys: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct keys in rising order, and the sum of the weights of each."""
-    runs = np.flatnonzero(np.append(True, keys[1:] != keys[:-1]))
-    distinct, which = np.unique(keys[runs], return_inverse=True)
-    return distinct, np.bincount(which, np.add.reduceat(weights, runs))
+def _distinct_cycles(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The lows and highs of the distinct cycles from `a` to `b`, and which of them each one is."""
+    lows, low = np.unique(np.minimum(a, b), return_inverse=True)
+    highs, high = np.unique(np.maximum(a, b), return_inverse=True)
+    pairs, which = _distinct(low * len(highs) + high)
+    return lows[pairs // len(highs)], highs[pairs % len(highs)], which
+
+
+def _distinct(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct whole numbers among `keys` in rising order, and which of them each key is."""
+    if keys.max() > len(keys):
+        return np.unique(keys, return_inverse=True)
+    # A table of all possible keys is short here, and quicker than a sort.
+    seen = np.bincount(keys) > 0
+    return np.flatnonzero(seen), (np.cumsum(seen) - 1)[keys]
 
 
 def _window_of_each_leg(turns: np.ndarray) -> np.ndarray:
@@ -112,9 +121,13 @@ def _window_of_each_leg(turns: np.ndarray) -> np.ndarray:
 
     Time within a pass is distance travelled, so that the sampling of a history cannot change it.
     """
-    legs = np.abs(np.diff(turns, append=turns[0]))
-    time = (np.cumsum(legs) - legs / 4) / legs.sum()
-    lengths = np.diff(
-        np.searchsorted(time, WINDOW_EDGES[1:-1], "right"), prepend=0, append=len(time)
-    )
+    legs = np.roll(turns, -1)
+    legs -= turns
+    travelled, total = np.cumsum(np.abs(legs, out=legs)), legs.sum()
+
+    def time(leg: int) -> float:
+        return (travelled[leg] - legs[leg] / 4) / total
+
+    firsts = [bisect_right(range(len(legs)), edge, key=time) for edge in WINDOW_EDGES[1:-1]]
+    lengths = np.diff(firsts, prepend=0, append=len(turns))
     return np.repeat(np.arange(len(lengths), dtype=np.int8), lengths)

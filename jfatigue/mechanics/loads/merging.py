@@ -54,13 +54,14 @@ def thinned(signal: np.ndarray, counts: Counts) -> Counts:
     cell = (np.abs(a - b) * (1023 / reach)).astype(np.int32) * 128
     cell += ((a + b - 2 * low) * (63.5 / reach)).astype(np.int32)
     total, position = np.bincount(cell, counts.weight), np.arange(len(cell), dtype=np.uint32)
-    share = np.minimum(SAMPLE / np.count_nonzero(total) / np.maximum(total, 0.5), 1.0)
+    share = SAMPLE / np.count_nonzero(total) / np.maximum(total, 0.5)
+    chance = np.minimum(share[cell] * np.ceil(counts.weight), 1.0)
     # Multiples of the golden ratio spread the choice evenly, and follow no period of the signal.
-    kept = position * np.uint32(0x9E3779B9) < (share * 2.0**32)[cell]
+    kept = position * np.uint32(0x9E3779B9) < chance * 2.0**32
     last = np.zeros(len(total), np.uint32)
     last[cell] = position
     kept[last[total > 0]] = kept[np.abs(a - b).argmax()] = True
-    cell, weight = cell[kept], counts.weight[kept]
+    cell, weight = cell[kept], counts.weight[kept] / chance[kept]
     weight = weight * total[cell] / np.bincount(cell, weight)[cell]
     return Counts(counts.first[kept], counts.second[kept], weight)
 

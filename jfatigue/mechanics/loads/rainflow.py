@@ -11,22 +11,49 @@ LEAST_GAIN = 0.02
 
 
 class Counts(NamedTuple):
-    """The two reversals of each cycle, as positions in the signal, and its count: 1 or ½."""
+    """The two reversals of each cycle, as positions in the signal, and its count.
+
+    That is 1 or ½, or a whole number for a block of like cycles.
+    """
 
     first: np.ndarray
     second: np.ndarray
     weight: np.ndarray
 
 
-def reversals(signal: np.ndarray) -> np.ndarray:
-    """The positions of a signal's two ends and of its turns. A plateau turns at its first point."""
-    moves = signal[1:] != signal[:-1]
-    moved = None if moves.all() else np.flatnonzero(np.append(True, moves))
-    values = signal if moved is None else signal[moved]
-    rising = values[1:] > values[:-1]
-    turns = np.ones(len(values), bool)
+def is_reversal(signal: np.ndarray) -> np.ndarray:
+    """True at a signal's two ends and at its turns. A plateau turns at its first point."""
+    moved = np.append(True, signal[1:] != signal[:-1])
+    if not moved.all():
+        turns = np.zeros(len(signal), bool)
+        turns[moved] = is_reversal(signal[moved])
+        return turns
+    rising, turns = signal[1:] > signal[:-1], np.ones(len(signal), bool)
     turns[1:-1] = rising[1:] != rising[:-1]
-    return np.flatnonzero(turns) if moved is None else moved[turns]
+    return turns
+
+
+def reversals(signal: np.ndarray) -> np.ndarray:
+    """The positions at which `is_reversal`."""
+    return np.flatnonzero(is_reversal(signal))
+
+
+def without_repeats(turns: np.ndarray, label: np.ndarray) -> tuple[np.ndarray, Counts]:
+    """Which reversals are left when each block of constant amplitude is cut short, and its cycles.
+
+    In b a b a b, the last a and b are a whole cycle whatever comes before or after. Such cycles are
+    counted at the a and b before them, by their positions among the reversals that are left. A
+    block ends where the `label` of its reversals changes.
+    """
+    again = np.zeros(len(turns) + 1, bool)
+    again[2:-1] = (turns[2:] == turns[:-2]) & (label[2:] == label[:-2])
+    starts, ends = (np.flatnonzero(again[1:] != again[:-1]) + 1).reshape(-1, 2).T
+    cycles = (ends - starts - 1) // 2
+    starts, cycles = starts[cycles > 0], cycles[cycles > 0]
+    switches = np.zeros(len(turns) + 1, bool)
+    switches[0] = switches[starts + 1] = switches[starts + 1 + 2 * cycles] = True
+    second = starts - 2 * (np.cumsum(cycles) - cycles)
+    return np.logical_xor.accumulate(switches[:-1]), Counts(second - 1, second, cycles * 1.0)
 
 
 def count(turns: np.ndarray) -> Counts:
