@@ -32,7 +32,7 @@ from jfatigue.mesh.mesh import CellBlock, Mesh
 # The most time over pyLife's, for the cases that have a target.
 CASES = {"history": 0.5, "channels": 4.0, "constant": None, "peened": None}
 MEGABYTES, FAILURE, LIFE, FLOOR = 4000, 0.02, 0.01, 1e-9
-WORST, SAMPLES, PYLIFE_SHARE = 100, 10_000, 10
+WORST, PYLIFE_SHARE = 100, 10
 STEEL = {"E": 215e3, "sigma_y": 418.0, "sigma_u": 566.0}
 """The tests state no tensile strength, so this one is assumed."""
 
@@ -101,7 +101,7 @@ def run(case: str, arguments: argparse.Namespace) -> dict[str, Any]:
     mesh = make_mesh(arguments.nodes, 3 if case == "channels" else 1)
     signal, cycles = (history, 100) if case in ("history", "channels") else ([-0.4, 0.8], 1e5)
     if case == "channels":
-        signal = history[: 3 * SAMPLES].reshape(3, -1).T
+        signal = history[: 3 * arguments.samples].reshape(3, -1).T
     options: dict[str, Any] = {"posterior_unit": "MPa", "coupon_volume": arguments.nodes}
     if case == "peened":
         options |= {"peening": jf.Peening(0.001), "peened": "all"}
@@ -129,7 +129,7 @@ def run(case: str, arguments: argparse.Namespace) -> dict[str, Any]:
 
 def run_apart(case: str, arguments: argparse.Namespace) -> dict[str, Any]:
     command = [sys.executable, __file__, arguments.data, "--one", case]
-    for name in ("nodes", "random", "posterior"):
+    for name in ("nodes", "samples", "random", "posterior"):
         command += [f"--{name}", str(getattr(arguments, name))]
     env = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
     return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE, env=env).stdout)
@@ -157,6 +157,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path)
     parser.add_argument("--nodes", type=int, default=100_000)
+    parser.add_argument("--samples", type=int, default=10_000, help="of each independent channel")
     parser.add_argument("--random", type=int, default=1000, help="the random nodes to compare")
     parser.add_argument("--cases", choices=list(CASES), nargs="+", default=list(CASES))
     parser.add_argument("--posterior", help="a stored posterior in MPa, in place of a new fit")
