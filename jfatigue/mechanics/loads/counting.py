@@ -121,9 +121,12 @@ def _window_of_each_leg(turns: np.ndarray) -> np.ndarray:
 
     Time within a pass is distance travelled, so that the sampling of a history cannot change it.
     """
+    # A measured history has millions of legs, so their lengths are found in place, and their times
+    # only where the search asks for them.
     legs = np.roll(turns, -1)
     legs -= turns
-    travelled, total = np.cumsum(np.abs(legs, out=legs)), legs.sum()
+    np.abs(legs, out=legs)
+    travelled, total = np.cumsum(legs), legs.sum()
 
     def time(leg: int) -> float:
         return (travelled[leg] - legs[leg] / 4) / total
