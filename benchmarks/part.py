@@ -163,6 +163,9 @@ def main() -> None:
     parser.add_argument("--posterior", help="a stored posterior in MPa, in place of a new fit")
     parser.add_argument("--one", choices=list(CASES), help="run one case here, and print JSON")
     arguments = parser.parse_args()
+    most = len(read_history(arguments.data)) // 3
+    if arguments.samples > most:
+        parser.error(f"The history gives three channels of at most {most:,} samples.")
     warnings.simplefilter("ignore", jf.FatigueWarning)
     if arguments.one:
         print(json.dumps(run(arguments.one, arguments)))
