@@ -10,7 +10,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jfatigue.core.compiling import batch_options
+from jfatigue.core.compiling import batch_options, hasty_options
 from jfatigue.core.errors import InputError
 from jfatigue.core.numerics import fresh, is_float64, is_traced
 
@@ -22,7 +22,12 @@ CHEAP = 1000
 
 
 def map_batch(
-    function: Callable[[Any, Any], Any], items: Any, shared: Any, footprint: int = 100
+    function: Callable[[Any, Any], Any],
+    items: Any,
+    shared: Any,
+    footprint: int = 100,
+    chunk: int | None = None,
+    light: bool = False,
 ) -> Any:
     """`function(item, shared)` for each item along the first axis of the leaves of `items`.
 
@@ -34,6 +39,8 @@ def map_batch(
         items: A pytree of arrays with one leading length.
         shared: A pytree that every item needs.
         footprint: About how many floats the work on one item keeps alive.
+        chunk: How many heavy items a CPU takes at a time, however many there are in all.
+        light: Whether the work is too little to repay an optimised compilation.
     """
     items, shared = fresh((items, shared))
     n = len(jax.tree.leaves(items)[0])
@@ -46,24 +53,24 @@ def map_batch(
 
     devices = tuple(jax.devices())
     on_cpu = devices[0].platform == "cpu"
-    threads = _cores() if on_cpu and len(devices) == 1 else 1
+    threads = cores() if on_cpu and len(devices) == 1 else 1
     # A second chunk waits for each core, which would otherwise idle between two.
     in_flight = 2 * threads if threads > 1 else 1
     if on_cpu:
-        fits = min(fits // in_flight + 1, max(32, CPU_CHUNK_BYTES // (8 * footprint)))
+        fits = min(fits // in_flight + 1, chunk or max(32, CPU_CHUNK_BYTES // (8 * footprint)))
     # Powers of two, so that batches of similar size share one compilation.
     share = -(-max(n, 1) // (threads * len(devices)))
-    if on_cpu and footprint <= CHEAP:
+    if on_cpu and (chunk or footprint <= CHEAP):
         share = fits
     size = len(devices) * min(2 ** (share - 1).bit_length(), 2 ** (fits.bit_length() - 1))
-    compiled, place = _compiled(function, devices)
+    compiled, place = _compiled(function, devices, light)
     items, shared = jax.tree.map(np.asarray, items), place(shared, PartitionSpec())
     x64 = is_float64()
 
     def run(start: int) -> Any:
         with jax.enable_x64(x64):
-            chunk = jax.tree.map(lambda leaf: _padded(leaf[start : start + size], size), items)
-            return jax.tree.map(np.asarray, compiled(place(chunk, PartitionSpec("batch")), shared))
+            some = jax.tree.map(lambda leaf: _padded(leaf[start : start + size], size), items)
+            return jax.tree.map(np.asarray, compiled(place(some, PartitionSpec("batch")), shared))
 
     starts = range(0, max(n, 1), size)
     pool = ThreadPoolExecutor(in_flight)
@@ -74,11 +81,30 @@ def map_batch(
     return jax.tree.map(lambda *parts: np.concatenate(parts)[:n], *chunks)
 
 
+def side_by_side(*jobs: Callable[[], Any]) -> list[Any]:
+    """The results of independent jobs. One is traced while another is compiled.
+
+    Work on several devices must be launched in the same order on all, so there they run in turn.
+    """
+    if jax.device_count() > 1:
+        return [job() for job in jobs]
+    x64 = is_float64()
+
+    def run(job: Callable[[], Any]) -> Any:
+        with jax.enable_x64(x64):
+            return job()
+
+    with ThreadPoolExecutor(len(jobs)) as pool:
+        return list(pool.map(run, jobs))
+
+
 @lru_cache(maxsize=128)
-def _compiled(function: Callable[[Any, Any], Any], devices: tuple[Any, ...]) -> tuple[Any, Any]:
+def _compiled(
+    function: Callable[[Any, Any], Any], devices: tuple[Any, ...], light: bool
+) -> tuple[Any, Any]:
     """The compiled batch, and a function that lays a pytree out on the devices for it."""
     batched = jax.vmap(function, (0, None))
-    options = batch_options()
+    options = batch_options() | (hasty_options() if light else {})
     if len(devices) == 1:
         return jax.jit(
             batched, compiler_options=options
@@ -106,7 +132,8 @@ def _padded(leaf: np.ndarray, size: int) -> np.ndarray:
     return leaf if len(leaf) == size else np.resize(leaf, (size, *leaf.shape[1:]))
 
 
-def _cores() -> int:
+def cores() -> int:
+    """How many threads of work on the host run at once."""
     usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
     return min(len(usable) if usable else os.cpu_count() or 1, 16)
 

@@ -114,15 +114,21 @@ def positive(x: Values) -> Values:
     return jnp.maximum(x, 0.0)
 
 
+def softplus(x: Values) -> Values:
+    """ln(1 + eˣ), to within the rounding of 1. Unlike JAX's own, XLA vectorises it on a CPU."""
+    return jnp.where(x > 40, x, jnp.log(1 + jnp.exp(jnp.minimum(x, 40.0))))
+
+
 def greatest(x: Values) -> Scalar:
     """The greatest element, for a value that is differentiated.
 
     JAX's own gradient of `max` divides by the number of elements that equal the result. XLA may
     compute an element twice with different rounding, so that none does, and that gives NaN.
     """
-    xp = array_module(x)
-    x = xp.ravel(x)
-    return x[0] if len(x) == 1 else xp.where(np.arange(len(x)) == x.argmax(), x, 0.0).sum()
+    if not is_traced(x):
+        return np.max(x)
+    x = jnp.ravel(x)
+    return x[0] if len(x) == 1 else jnp.where(np.arange(len(x)) == x.argmax(), x, 0.0).sum()
 
 
 def safe_log(x: Scalar) -> Scalar:

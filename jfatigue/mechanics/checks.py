@@ -37,7 +37,7 @@ COMPRESSED_TORSION = Cause(
 MOSTLY_SHEAR = 0.4
 """The amplitude of the trace over that of the von Mises stress: 1 if axial, and 0 in torsion."""
 MERGING_ERROR = Cause(
-    "merging-error", "caution", "Merging a history's cycles changed its damage by over 2 %."
+    "merging-error", "caution", "Merging a history's cycles changed its damage by over 1 %."
 )
 PEENING_CAPPED = Cause(
     "peening-capped",
@@ -154,11 +154,11 @@ def _torsion_warnings(material: Material, load: Load, peening: Peening | None) -
 
 def _merging_warnings(material: Material, load: Load) -> list[Notice]:
     cycles = load.cycles if isinstance(load, Counted) else getattr(load, "merged", None)
-    if cycles is None or not is_counted(load, material) or cycles.error <= 2 * TOLERANCE:
+    if cycles is None or not is_counted(load, material) or cycles.error <= TOLERANCE:
         return []
     return [
         MERGING_ERROR(
-            f"Merging this history into {len(cycles.count)} cycles changes its damage by up to "
+            f"Merging this history into {len(cycles.count)} cycles changes its damage by about "
             f"{cycles.error:.0%}, and the life may be too long by as much."
         )
     ]

@@ -112,10 +112,12 @@ def broadcast(
     peening: Peening | None,
     weight: int = 1,
     laws: str = "stepped",
+    light: bool = False,
 ) -> Any:
     """`function(values, load, peening)` over whatever batch shape the three broadcast to.
 
-    `weight` is the memory that one call needs, in lives under these `laws`.
+    `weight` is the memory that one call needs, in lives under these `laws`. A batch that is
+    `light` is compiled without optimisation.
     """
     inputs = (values, load, peening)
     shapes = _own_shapes(*inputs)
@@ -130,7 +132,8 @@ def broadcast(
     varies = jax.tree.map(lambda own: bool(own.value), shapes)
     items, shared = eqx.partition(inputs, varies)
     items = jax.tree.map(flatten, items, eqx.filter(shapes, varies))
-    results = map_batch(_recombining(function), items, shared, weight * footprint(load, laws))
+    floats = weight * footprint(load, laws)
+    results = map_batch(_recombining(function), items, shared, floats, light=light)
     return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), results)
 
 

@@ -96,10 +96,13 @@ class Draws(NamedTuple):
         samples = kept(self.samples) or {"scatter": np.full(self.size, blur)}
         return Draws(eqx.tree_at(lambda m: m.fixed, self.model, fixed), "lognormal", samples)
 
-    def specimens(self, load: Load, peening: Treatment = None, paired: bool = False) -> "Specimens":
+    def specimens(
+        self, load: Load, peening: Treatment = None, paired: bool = False, light: bool = False
+    ) -> "Specimens":
         """Solve the model once for each draw, and each case of the broadcast load and peening.
 
-        With `paired`, the inputs' own first axis already runs over the draws.
+        With `paired`, the inputs' own first axis already runs over the draws. `light` is as for
+        `map_batch`.
         """
         rank = len(batch_shape({}, load, None if isinstance(peening, str) else peening)) - paired
         values = {name: x.reshape(-1, *[1] * rank) for name, x in self.samples.items()}
@@ -119,10 +122,15 @@ class Draws(NamedTuple):
             load, peening = _uniform(load, peening, (self.size, *[1] * rank))
         weight = max(self.model.weight, 10 * self.random_limit)
         inputs = (self.model, values), load, peening
-        found = broadcast(_solver(self.errors), *inputs, weight, self.model.laws)
+        found = broadcast(_solver(self.errors), *inputs, weight, self.model.laws, light)
         if not is_traced(found) and any(np.isnan(x).any() for x in jax.tree.leaves(found)):
             raise InputError(load._why_no_life())
         return Specimens(found)
+
+    def median_log_lives(self, load: Load) -> Values:
+        """ln N of each draw's median specimen, for a few thousand lives that are needed once."""
+        light = self.model.laws == "closed-form"
+        return np.asarray(self.without_scatter().specimens(load, light=light).populations.mu, float)
 
     def each(self, what: str, load: Load, y: Values, peening: Treatment = None) -> Values:
         """`Specimens.ask`, for a load that is asked only once."""

@@ -54,6 +54,10 @@ class LifeModel(eqx.Module):
         """
         raise NotImplementedError
 
+    def untabulated(self) -> "LifeModel":
+        """This model, for a caller that reads each `limit_curve` too few times to repay a table."""
+        return self
+
     def material(self, values: Parameters) -> Material:
         """The two-scale material of the fixed values together with `values`, unchecked."""
         raise InputError(f"Only the two-scale model has a Material, not the {self.name} model.")

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping
 from typing import ClassVar
 
+import equinox as eqx
 import numpy as np
 
 from jfatigue.core.arrays import Numbers, Scalar, Vector
@@ -31,14 +32,21 @@ from jfatigue.models.model_error import MODEL_ERRORS
 class TwoScale(LifeModel):
     """The laws of `mechanics`, with their parameters by name."""
 
+    tabulated: bool = eqx.field(static=True, default=True, kw_only=True)
     has_material: ClassVar[bool] = True
     weight: ClassVar[int] = 1
 
-    def __init__(self, fixed: Parameters, laws: str = "stepped", notched: bool = False) -> None:
+    def __init__(
+        self,
+        fixed: Parameters,
+        laws: str = "stepped",
+        notched: bool = False,
+        tabulated: bool = True,
+    ) -> None:
         """With `notched`, an unmarked load is an elastic notch stress, as the tests were."""
         check_laws(laws)
         self.fixed, self.options = single_numbers(fixed), (("laws", laws), ("notched", notched))
-        self.name, self.built_in = "two-scale", True
+        self.name, self.built_in, self.tabulated = "two-scale", True, tabulated
         self.limit_name, self.mean_stress_names = "sigma_f", ("k",)
 
     def log_life(self, values: Parameters, load: Load, peening: Peening | None) -> Scalar:
@@ -47,7 +55,10 @@ class TwoScale(LifeModel):
     def limit_curve(
         self, values: Parameters, load: Load, peening: Peening | None, span: tuple[Scalar, Scalar]
     ) -> tuple[Scalar, Curve]:
-        return limit_curve(self.material(values), self.marked(load), peening, span)
+        return limit_curve(self.material(values), self.marked(load), peening, span, self.tabulated)
+
+    def untabulated(self) -> "TwoScale":
+        return TwoScale(self.fixed, **dict(self.options), tabulated=False)
 
     def material(self, values: Parameters) -> Material:
         return unchecked({**self.fixed, **values}, self.laws)

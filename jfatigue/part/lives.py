@@ -1,7 +1,7 @@
 """The exact distribution of life at a node, over posterior draws and specimens."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache, partial
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -26,39 +26,28 @@ from jfatigue.mechanics.criterion import Criterion
 from jfatigue.mechanics.life import footprint
 from jfatigue.mechanics.loads.cycle_set import CycleSet
 from jfatigue.mechanics.loads.load import Counted, Load
-from jfatigue.mechanics.loads.projection import projected_cycles
-from jfatigue.mechanics.material import unchecked
-from jfatigue.mechanics.surface.peening import Peening, residual_at
+from jfatigue.mechanics.material import Material, unchecked
+from jfatigue.mechanics.surface.peening import Peening, in_plane, residual_at
 from jfatigue.mechanics.surface.section import Section
-from jfatigue.mesh.mesh import Floats, Mask
+from jfatigue.mesh.mesh import Floats, Ints, Mask
 from jfatigue.models.draws import Draws
 from jfatigue.models.draws import Specimens as Populations
 from jfatigue.models.model import LifeModel, Parameters
 from jfatigue.models.population import REACH, has_random_limit, population
-from jfatigue.models.scatter import FAMILIES
 from jfatigue.models.treatments import Factors, as_peening, core_factors, surface_factors
+from jfatigue.part.cycles import joined, merged_groups, sampled_groups
 from jfatigue.part.loads import Extent, Loading
 from jfatigue.part.quantiles import (
-    LEAST_DISTANCE,
     Specimens,
     exact_log_quantiles,
     log_quantiles,
     make_specimens,
-    specimen_at,
-    specimen_rule,
-    tail,
 )
 from jfatigue.part.walls import Layer
 
 CHUNK = 32
 BATCH = 32
 """The nodes that are solved together under the closed-form laws, so that one compilation serves."""
-CURVE_TERMS = 16
-"""Of the Chebyshev series in which a curve is kept."""
-LONGEST_IN_A_CURVE = 100.0
-"""Of ln N, so that a node which never cracks still has a curve."""
-LEAST_ROOT = 0.03
-"""Of √excess. Nearer the fatigue limit, float32 blurs the overstress."""
 FLOATS_A_NODE = 2**23
 """The draws of one node are taken in turn if together they would need more."""
 
@@ -116,6 +105,11 @@ class Answers(NamedTuple):
     failure: Floats
     spread: Floats
     hazard: Floats
+
+    @classmethod
+    def joined(cls, parts: Sequence["Answers"]) -> "Answers":
+        """Those of all the parts' nodes."""
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def node_case(
@@ -193,74 +187,49 @@ def solve(question: Question, nodes: Nodes, survival: bool) -> Answers:
     return _by_specimens(question, nodes, survival)
 
 
-def find_curves(question: Question, nodes: Nodes) -> Floats:
-    """Each draw's life against its fatigue limit, at up to `BATCH` nodes, as one row for each.
+def own_cycles(question: Question, nodes: Nodes) -> tuple[Loading, list[tuple[Ints, Nodes]]]:
+    """The nodes with their own cycles, if the laws take cycles and the channels differ.
 
-    A row holds (1 + `CURVE_TERMS`, draws) values. The first is ln of the equivalent stress
-    amplitude over the median fatigue limit. The others are the Chebyshev series in √ℓ of
-    ln N + (m + 1) ln ℓ, which is smooth. The excess ℓ is ln of that amplitude over a specimen's
-    own limit.
+    They come in groups that have the same number of cycles, each with its indices.
     """
-    draws, count = question.draws, len(nodes.stress)
-    loading, nodes = _with_cycles(question, nodes.take(np.arange(BATCH) % count))
-    floats = _floats_a_life(question, loading, nodes)
-    together = max(1, min(draws.size, FLOATS_A_NODE // floats))
-    median = draws.without_scatter().model
-    shared = (draws.model, draws.samples, loading, question.peening, median)
-    kernel = _curve_kernel(draws.errors, question.treatment, together)
-    found = map_batch(kernel, nodes, shared, floats * together)[:count]
-    found[:, 1:] = _TO_SERIES @ found[:, 1:]
-    if np.isnan(found).any():
-        raise InputError(question.loading.at(nodes.stress[0])._why_no_life())
-    return found.reshape(count, -1)
+    loading, every = question.loading, np.arange(len(nodes.stress))
+    if loading.counted is not None or not question.counts_cycles:
+        return loading, [(every, nodes)]
+    if nodes.section is None:
+        residuals = np.zeros((len(every), 1, 6))
+        if (typical := typical_residual(question, nodes)) is not None:
+            residuals = np.stack([0 * typical, typical], axis=1)
+        groups = sampled_groups(loading.signals, nodes.stress, residuals, question.draws)
+    else:
+        groups = merged_groups(loading.signals, nodes.stress)
+    found = [(index, nodes.take(index)._replace(cycles=cycles)) for index, cycles in groups]
+    return Loading(loading.corners[:1]), found
 
 
-def integrate_curves(question: Question, nodes: Nodes, curves: Floats, survival: bool) -> Answers:
-    """The answers at nodes that have these curves.
+def typical_residual(question: Question, nodes: Nodes) -> Floats | None:
+    """(nodes, 6) the residual stress in the median material, or None if the nodes have none."""
+    peening, layer = question.peening, nodes.layer
+    if peening is None or layer is None or not layer.reached.any():
+        return None
+    return np.asarray(_residuals(question.draws.median_material(), peening, layer), float)
 
-    Life is most sensitive to the equivalent amplitude. Under a proportional load a few cycles
-    decide that, so it is found anew.
-    """
-    draws, count = question.draws, len(curves)
-    curves = curves.reshape(count, -1, draws.size)
-    shared = (draws.model, draws.samples, question.loading.outermost(), question.peening)
-    items = (None if question.loading.counted is None else nodes, curves[:, 0], curves[:, 1:])
-    if count < 2 * BATCH:
-        items = jax.tree.map(itemgetter(np.arange(2 * BATCH) % count), items)
-    # The steps in ln N between specimens must be under about twice the scatter of life. Among
-    # many draws the errors of the steepest average out, but among few they do not.
-    steepness = (draws.value("m") + 1.5) / draws.value("scatter")
-    steepness = np.quantile(steepness, 0.5 if draws.size >= 128 else 1.0)
-    specimens = 16 * int(np.clip(np.ceil(steepness * 4.5 / 16), 3, 12))
-    kernel = _integral_kernel(draws.errors, question.treatment, specimens, survival)
-    asked = (question.log_cycles, question.quantiles)
-    # The footprint keeps a chunk to a few nodes, which stay in a processor's cache.
-    found = map_batch(kernel, items, (*shared, *asked), 128 * specimens * draws.size)
-    log_life, each, hazard = (x[:count].astype(float) for x in found)
-    return Answers(log_life, each.mean(axis=1), each.std(axis=1), hazard)
+
+@jax.jit
+def _residuals(material: Material, peening: Peening, layer: Layer) -> Tensors:
+    def at(node: Layer) -> Tensors:
+        return residual_at(material, peening, node.thickness, node.depth) * in_plane(node.normal)
+
+    return jax.vmap(at)(layer) * layer.reached[:, None]
 
 
 def _with_cycles(question: Question, nodes: Nodes) -> tuple[Loading, Nodes]:
-    """Count each node's own path on the host, if the laws take cycles and the channels differ."""
-    loading = question.loading
-    if loading.counted is not None or not question.counts_cycles:
-        return loading, nodes
-    distinct, which = np.unique(nodes.stress, axis=0, return_inverse=True)
-    sets = [projected_cycles(loading.signals @ stress) for stress in distinct]
-    rows = max(len(cycles.count) for cycles in sets)
-
-    def padded(cycles: CycleSet) -> CycleSet:
-        extra = rows - len(cycles.count)
-        columns = {k: x for k, x in cycles._asdict().items() if k not in ("outer", "error")}
-        return cycles._replace(
-            **{k: np.concatenate([x, np.zeros((extra, *x.shape[1:]))]) for k, x in columns.items()}
-        )
-
-    stacked = jax.tree.map(lambda *x: np.stack(x)[which.ravel()], *map(padded, sets))
-    return Loading(loading.corners[:1]), nodes._replace(cycles=stacked)
+    """`own_cycles`, in one group."""
+    loading, groups = own_cycles(question, nodes)
+    own = [(index, group.cycles) for index, group in groups if group.cycles is not None]
+    return loading, nodes._replace(cycles=joined(own) if own else None)
 
 
-def _floats_a_life(question: Question, loading: Loading, nodes: Nodes) -> int:
+def floats_a_life(question: Question, loading: Loading, nodes: Nodes) -> int:
     """About how many floats the work on one draw at one node keeps alive."""
     load = node_case(loading, None, {}, nodes.take(0))[0]
     floats = footprint(load, question.draws.model.laws)
@@ -273,7 +242,7 @@ def _by_distribution(question: Question, nodes: Nodes, survival: bool) -> Answer
     """At most `BATCH` nodes, by the same integral over the fatigue limit as `Posterior` uses."""
     draws, count = question.draws, len(nodes.stress)
     loading, nodes = _with_cycles(question, nodes.take(np.arange(BATCH) % count))
-    floats = _floats_a_life(question, loading, nodes)
+    floats = floats_a_life(question, loading, nodes)
     together = max(1, min(draws.size, FLOATS_A_NODE // floats))
     kernel = _population_kernel(draws.errors, question.treatment, together)
     lots = map_batch(
@@ -305,7 +274,7 @@ def _by_specimens(question: Question, nodes: Nodes, survival: bool) -> Answers:
     draws, _, peening, treatment, y, quantiles, _ = question
     count, random_limit = len(nodes.stress), draws.random_limit
     loading, nodes = _with_cycles(question, nodes)
-    floats = _floats_a_life(question, loading, nodes) * (3 if random_limit else 1)
+    floats = floats_a_life(question, loading, nodes) * (3 if random_limit else 1)
     together = max(1, min(draws.size, FLOATS_A_NODE // floats))
     if question.loading.steps() == 1:
         # Full chunks of one size, so that parts of any size share a compilation.
@@ -321,7 +290,7 @@ def _by_specimens(question: Question, nodes: Nodes, survival: bool) -> Answers:
     return Answers(log_life, np.exp(peak) * mean, np.exp(peak) * spread, -log_survival)
 
 
-def _population(
+def node_population(
     errors: str, label: str | None, node: Nodes, shared: Any, values: Parameters
 ) -> Any:
     """The specimens of one draw at one node."""
@@ -334,7 +303,8 @@ def _population(
     return population(model, errors, values, *case, _surface(peening, known, node))
 
 
-def _over_draws(function: Callable[[Any], Any], draws: Any, together: int) -> Any:
+def over_draws(function: Callable[[Any], Any], draws: Any, together: int) -> Any:
+    """`function` of each draw, with this many of them at a time."""
     if together == len(jax.tree.leaves(draws)[0]):
         return jax.vmap(function)(draws)
     return jax.lax.map(function, draws, batch_size=together)
@@ -343,88 +313,9 @@ def _over_draws(function: Callable[[Any], Any], draws: Any, together: int) -> An
 @cache
 def _population_kernel(errors: str, label: str | None, together: int) -> Callable[..., Any]:
     def kernel(node: Nodes, shared: Any) -> Any:
-        return _over_draws(partial(_population, errors, label, node, shared), shared[1], together)
-
-    return kernel
-
-
-_POINTS = np.cos(np.pi * np.arange(CURVE_TERMS) / (CURVE_TERMS - 1))
-_TO_SERIES = np.linalg.inv(np.polynomial.chebyshev.chebvander(_POINTS, CURVE_TERMS - 1))
-
-
-def _root_range(excess: Values, spread: Values) -> Values:
-    """How far above `LEAST_ROOT` a curve reaches: past the weakest specimen, and smoothly so."""
-    return jnp.sqrt(0.05 + 0.2 * jax.nn.softplus((excess + REACH * spread) / 0.2))
-
-
-@cache
-def _curve_kernel(errors: str, label: str | None, together: int) -> Callable[..., Any]:
-    def kernel(node: Nodes, shared: Any) -> Values:
-        model, samples, *case, median = shared
-
-        def one_draw(values: Parameters) -> Vector:
-            known, lot = {**model.fixed, **values}, _population(errors, label, node, shared, values)
-            lead = lot.edge * lot.limit_scatter
-            excess = (LEAST_ROOT + _root_range(lead, lot.limit_scatter) * (_POINTS + 1) / 2) ** 2
-            steady = {name: x for name, x in values.items() if name != "limit_scatter"}
-
-            def log_life(limit: Scalar) -> Scalar:
-                own = steady | {"sigma_f": limit}
-                return _population(errors, label, node, (median, None, *case), own).mu
-
-            lives = jax.vmap(log_life)(known["sigma_f"] * jnp.exp(lead - excess))
-            smooth = jnp.minimum(lives + (known["m"] + 1) * jnp.log(excess), LONGEST_IN_A_CURVE)
-            return jnp.append(lead, smooth)
-
-        return _over_draws(one_draw, samples, together).T
-
-    return kernel
-
-
-@cache
-def _integral_kernel(
-    errors: str, label: str | None, specimens: int, survival: bool
-) -> Callable[..., Any]:
-    def kernel(item: tuple[Nodes | None, Vector, Values], shared: Any) -> tuple[Values, ...]:
-        (node, lead, series), (model, samples, _, _, y, quantiles) = item, shared
-        known, family = {**model.fixed, **samples}, FAMILIES[errors]
-        spread, scatter = known["limit_scatter"], known["scatter"]
-        if node is not None:
-            lead = (
-                spread * jax.vmap(partial(_population, errors, label, node, shared))(samples).edge
-            )
-        edge, reach = lead / spread, _root_range(lead, spread)
-        first, step = specimen_rule(edge, specimens)
-
-        terms_of_series = list(series)
-
-        def add(sums: tuple[Vector, ...], row: Scalar) -> tuple[Any, tuple[Vector, Vector]]:
-            distance, density = specimen_at(edge, first + step * row)
-            # The last specimen stands for all that are nearer the edge. Their mean ln d is 1 less.
-            weight = jnp.where(row > 0, step * density, jnp.maximum(cracking - sums[0], 0.0))
-            nearer = (row == 0) & (distance < 2 * LEAST_DISTANCE)
-            x = jnp.clip(2 * (jnp.sqrt(distance * spread) - LEAST_ROOT) / reach - 1, -1.0, 1.0)
-            b1, b2 = 0.0, 0.0
-            for term in terms_of_series[:0:-1]:
-                b1, b2 = term + 2 * x * b1 - b2, b1
-            smooth = terms_of_series[0] + x * b1 - b2
-            mu = smooth - (known["m"] + 1) * (jnp.log(distance * spread) - nearer)
-            error = family.standardise(y, mu, scatter)
-            terms = (
-                1.0,
-                tail(errors, error, False),
-                tail(errors, error, True) if survival else 0.0,
-            )
-            return tuple(a + weight * b for a, b in zip(sums, terms, strict=True)), (mu, weight)
-
-        cracking, rows = tail("lognormal", edge, False), np.arange(specimens - 1.0, -1, -1)
-        (_, failure, lasting), (mu, weights) = jax.lax.scan(add, (0 * edge,) * 3, rows)
-        hazard = failure = jnp.minimum(failure, 1.0)
-        if survival:
-            lasting += tail("lognormal", edge, True) + 1e-37
-            hazard = jnp.where(failure > 0.5, -jnp.log(lasting), -jnp.log1p(-failure))
-        log_life = log_quantiles(errors, mu, scatter, weights / len(lead), quantiles, 0.02)
-        return log_life, failure, hazard
+        return over_draws(
+            partial(node_population, errors, label, node, shared), shared[1], together
+        )
 
     return kernel
 
@@ -437,14 +328,14 @@ def _kernel(errors: str, label: str | None, survival: bool, together: int) -> Ca
 
         def one_draw(draw: tuple[Parameters, Vector]) -> tuple[Values, ...]:
             known = {**model.fixed, **draw[0]}
-            lot = _population(errors, label, node, shared, draw[0])
+            lot = node_population(errors, label, node, shared, draw[0])
             if has_random_limit(known):
                 mu = jax.lax.map(lambda z: lot.at(z), draw[1])
             else:
                 mu = lot.median()[None]
             return *_tails(lot, y, survival), mu, known["scatter"]
 
-        each = _over_draws(one_draw, (samples, specimens.z), together)
+        each = over_draws(one_draw, (samples, specimens.z), together)
         log_failure, log_survival, mu, scatter = each
         log_life = log_quantiles(errors, mu.T, scatter, specimens.weights.T, quantiles)
         peak = jnp.maximum(log_failure.max(), -1e4)

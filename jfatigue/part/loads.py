@@ -77,9 +77,7 @@ class Loading(eqx.Module):
         points = np.column_stack([cycles.middle[real, 0], cycles.amplitude[real]])
         hull = _hull(np.concatenate([points, points * [1, 0]]))
         rows = real[hull[hull < len(real)]]
-        names = ("middle", "amplitude", "trace", "major", "count", "memory")
-        few = cycles._replace(**{name: getattr(cycles, name)[rows] for name in names})
-        return dataclasses.replace(self, counted=Counted(few))
+        return dataclasses.replace(self, counted=Counted(cycles.by_cycle(lambda x: x[rows])))
 
     def steps(self) -> int:
         """The distinct cycles, or the increments, that one life goes through."""

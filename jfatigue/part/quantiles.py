@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import erfc, ndtri
+from jax.scipy.special import ndtri
 from scipy import special
 
 from jfatigue.core.arrays import (
@@ -32,6 +32,15 @@ LEAST_DISTANCE, SOFTNESS = 1e-3, 4.0
 and the distance within which their steps shrink in proportion to it."""
 STRONGEST, WEAKEST = 6.0, 7.0
 """In standard deviations. The weak side decides small failure probabilities."""
+_SCALED_TAIL = (
+    np.polynomial.Chebyshev.interpolate(
+        lambda t: special.erfcx((1 / t - 1) / 0.3 / 2**0.5) / (2 * t), 8, domain=[0, 1]
+    )
+    .convert(kind=np.polynomial.Polynomial, domain=[-1, 1])
+    .coef[::-1]
+    .tolist()
+)
+"""Φ(−x) exp(x²/2) / t as a polynomial in t = 1 / (1 + 0.3x), to 10⁻⁵. It is cheaper than erfc."""
 
 
 class Specimens(NamedTuple):
@@ -57,7 +66,18 @@ def tail(errors: str, error: Values, survival: bool) -> Values:
     """The probability above a standardised `error` if `survival`, else below it."""
     if errors == "weibull":
         return jnp.exp(FAMILIES[errors].log_tail(error, survival))
-    return erfc((error if survival else -error) * 0.5**0.5) / 2
+    t, scaled = 1 / (1 + 0.3 * jnp.abs(error)), 0.0
+    for coefficient in _SCALED_TAIL:
+        scaled = scaled * t + coefficient
+    beyond = t * scaled * jnp.exp(-0.5 * error * error)
+    return jnp.where((error > 0) == survival, beyond, 1 - beyond)
+
+
+def sum_rows(values: Matrix) -> Vector:
+    """The sum over the first axis, by adding halves, which XLA vectorises on a CPU."""
+    while len(values) % 2 == 0:
+        values = values[: len(values) // 2] + values[len(values) // 2 :]
+    return sum(values) if len(values) < 12 else values.sum(axis=0)
 
 
 def log_quantiles(
@@ -66,43 +86,52 @@ def log_quantiles(
     scatter: Values,
     weights: Values,
     quantiles: Vector,
-    last_step: float = np.inf,
+    close: tuple[float, float] = (3e-3, np.inf),
 ) -> Vector:
     """ln N at rising `quantiles`, where ln N scatters about each `mu`; inf if too few crack.
 
     Newton's method on the normal score among the specimens that crack, guarded by bisection. It
-    goes on while its step in ln N is over `last_step`, as it is where the distribution is flat.
+    ends with a step that is `close` in that score and in ln N. Each quantile starts from the last.
     """
     family, (shortest, longest) = FAMILIES[errors], LOG_LIFE_RANGE
     weights, mu = jnp.where(mu < longest, weights, 0.0), jnp.minimum(mu, longest)
-    cracking = weights.sum()
+    cracking = sum_rows(weights).sum()
 
     def score(y: Scalar) -> tuple[Scalar, Scalar]:
         error = family.standardise(y, mu, scatter)
         below = tail(errors, error, False)
         density = jnp.exp(family.log_density(error) + family.log_slope(y, scatter))
-        value = ndtri(jnp.clip((weights * below).sum() / cracking, 1e-30, 1 - 1e-7))
-        return value, (weights * density).sum() / cracking * jnp.exp(value**2 / 2 + LOG_ROOT_TAU)
+        value = ndtri(jnp.clip(sum_rows(weights * below).sum() / cracking, 1e-30, 1 - 1e-7))
+        return value, sum_rows(weights * density).sum() / cracking * jnp.exp(
+            value**2 / 2 + LOG_ROOT_TAU
+        )
 
-    def solve(start: Scalar, q: Scalar) -> tuple[Scalar, Scalar]:
-        endless = q >= cracking * (1 - 1e-6)
-        target = ndtri(q / cracking)
+    def solve(last: tuple[Scalar, ...], q: Scalar) -> tuple[tuple[Scalar, ...], Scalar]:
+        infinite = q >= cracking * (1 - 1e-6)
+        target = ndtri(jnp.where(infinite, 0.5, q / cracking))
 
         def step(state: tuple[Values, ...]) -> tuple[Values, ...]:
-            y, low, high, count, _ = state
+            y, _, low, high, count, _ = state
             value, slope = score(y)
             low, high = jnp.where(value < target, y, low), jnp.where(value < target, high, y)
             newton = y + (target - value) / slope
             trusted = (newton >= low) & (newton <= high) & (count < 12)
-            near = (jnp.abs(value - target) < 3e-3) & (jnp.abs(newton - y) <= last_step)
+            near = (jnp.abs(value - target) < close[0]) & (jnp.abs(newton - y) <= close[1])
             done = (trusted & near) | (high - low < 1e-4)
-            return jnp.where(trusted, newton, (low + high) / 2), low, high, count + 1, done
+            return jnp.where(trusted, newton, (low + high) / 2), slope, low, high, count + 1, done
 
-        state = (start, start * 0 + shortest, start * 0 + longest, 0, endless)
-        y = jax.lax.while_loop(lambda state: ~state[4] & (state[3] < 40), step, state)[0]
-        return y, jnp.where(endless, jnp.inf, jnp.where(y < shortest + 1e-3, -jnp.inf, y))
+        y, value, slope = last
+        y = jnp.clip(y + (target - value) / jnp.fmax(slope, 0.1), shortest, longest)
+        state = (y, slope, y * 0 + shortest, y * 0 + longest, 0, infinite)
+        y, slope, *_ = jax.lax.while_loop(lambda state: ~state[5] & (state[4] < 40), step, state)
+        found = jnp.where(infinite, jnp.inf, jnp.where(y < shortest + 1e-3, -jnp.inf, y))
+        return (y, target, slope), found
 
-    return jax.lax.scan(solve, jnp.maximum(mu.min(), shortest), quantiles)[1]
+    # The first guess is for a normal distribution with the same mean and variance.
+    shares = weights / (cracking + 1e-30)
+    mean = sum_rows(shares * mu).sum()
+    spread = sum_rows(shares * (mu - mean) ** 2).sum() ** 0.5
+    return jax.lax.scan(solve, (mean, 0 * mean, 1 / (spread + 0.1)), quantiles)[1]
 
 
 def specimen_rule(edge: Vector, count: int) -> tuple[Vector, Vector]:
@@ -116,7 +145,7 @@ def specimen_rule(edge: Vector, count: int) -> tuple[Vector, Vector]:
     return low, (high - low) / (count - 1)
 
 
-def specimen_at(edge: Vector, q: Vector) -> tuple[Vector, Vector]:
+def specimen_at(edge: Vector, q: Matrix) -> tuple[Matrix, Matrix]:
     """The d of `specimen_rule`, and the density of specimens in q."""
     # XLA does not vectorise log1p, and so not softplus either.
     small = jnp.exp(-jnp.abs(q))

@@ -13,7 +13,7 @@ from jfatigue.mesh.expansion import BOTTOM, TOP
 from jfatigue.mesh.mesh import Floats, Ints, Mask, Mesh
 from jfatigue.models.draws import Draws
 from jfatigue.part.model import Part, Site
-from jfatigue.part.table import Check
+from jfatigue.part.table.checked import Check
 from jfatigue.prediction.reliability import Reliability
 
 if TYPE_CHECKING:

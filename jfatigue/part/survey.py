@@ -10,20 +10,22 @@ from jfatigue.core.display import number
 from jfatigue.core.errors import InputError
 from jfatigue.core.notices import Cause, Notice
 from jfatigue.core.numerics import require
-from jfatigue.mechanics.surface.peening import in_plane, residual_at
+from jfatigue.mechanics.surface.peening import in_plane
+from jfatigue.mechanics.tensors import trace
 from jfatigue.mesh.mesh import Floats, Ints, Mask, Mesh
 from jfatigue.mesh.solids import chunks
+from jfatigue.part.cycles import SAMPLE_SIZES
 from jfatigue.part.hot_spots import hot_spots
-from jfatigue.part.lives import (
-    BATCH,
-    Answers,
-    Nodes,
-    Question,
-    find_curves,
-    integrate_curves,
-    solve,
+from jfatigue.part.lives import BATCH, Answers, Nodes, Question, solve, typical_residual
+from jfatigue.part.table.checked import (
+    FAILURE_TOLERANCE,
+    LIFE_TOLERANCE,
+    Check,
+    Estimates,
+    Model,
+    Table,
 )
-from jfatigue.part.table import FAILURE_TOLERANCE, LIFE_TOLERANCE, Check, Estimates, Model, Table
+from jfatigue.part.table.curves import find_curves, integrate_curves
 
 ROUGH_TABLE = Cause(
     "rough-table",
@@ -38,8 +40,10 @@ LEAST_TABLED = 10 * BATCH
 """A table costs about as much as this many exact nodes, so fewer are all solved."""
 MAX_STEPPED_INSTANTS = 20_000
 """Of signals that are not proportional, if every node must step through them."""
-EXACT_IN_INTEGRALS = 40
-"""For the progress bar: about how many nodes a table answers in the time of one exact node."""
+MOST_COUNTED = 3e10
+"""Of nodes times samples of independent channels. Past that, only the worst nodes are counted."""
+EXACT_IN_INTEGRALS, CURVES_IN_INTEGRALS = 30, 7
+"""For the progress bar: the time to solve a node, and to find its curves, in integrals of them."""
 WORK_OF_A_WALL, WORK_OF_A_RANDOM_LIMIT = 50, 14
 """About how many lives a search through the wall, and an integral over the limit, evaluate."""
 WORK_OF_QUANTILES, WORK_OF_AN_INSTANT = 600, 50
@@ -89,9 +93,9 @@ def node_lives(
         solver = _Solver(question, sizes is not None, lives.worst, bar)
         for (index, nodes), most in zip(groups, planned, strict=True):
             if _is_tabled(question, nodes):
-                tables.append(
-                    (index, Table(_invariants(question, nodes), solver.model(nodes), most))
-                )
+                by_spline = not _is_counted_at_every_node(question, nodes)
+                model = solver.model(nodes, by_spline)
+                tables.append((index, Table(_invariants(question, nodes), model, most, by_spline)))
                 _put(lives, index, tables[-1][1].found, sizes)
                 continue
             solver.expect(len(index) * EXACT_IN_INTEGRALS)
@@ -133,18 +137,16 @@ class _Solver:
                 self._worst[:] = found.hazard[found.failure.argmax()]
             self._advance(len(found.failure) * EXACT_IN_INTEGRALS)
             blocks.append(found)
-        return Answers(*map(np.concatenate, zip(*blocks, strict=True)))
+        return Answers.joined(blocks)
 
-    def model(self, nodes: Nodes) -> Model:
+    def model(self, nodes: Nodes, by_spline: bool) -> Model:
         """The routes to an answer at these nodes, by their indices."""
 
         def curves(index: Ints) -> Floats:
-            self.expect(len(index) * EXACT_IN_INTEGRALS)
-            found = []
-            for rows in chunks(len(index), BATCH):
-                found.append(find_curves(self.question, nodes.take(index[rows])))
-                self._advance(len(found[-1]) * EXACT_IN_INTEGRALS)
-            return np.concatenate(found)
+            self.expect(len(index) * CURVES_IN_INTEGRALS)
+            found = find_curves(self.question, nodes.take(index))
+            self._advance(len(index) * CURVES_IN_INTEGRALS)
+            return found
 
         def integrate(index: Ints, curves: Floats) -> Answers:
             self.expect(len(index))
@@ -152,7 +154,10 @@ class _Solver:
             self._advance(len(index))
             return found
 
-        return Model(lambda index: self(nodes.take(index)), curves, integrate, self.expect)
+        def expect(count: int) -> None:
+            self.expect(count if by_spline else count * (1 + CURVES_IN_INTEGRALS))
+
+        return Model(lambda index: self(nodes.take(index)), curves, integrate, expect)
 
     def expect(self, work: float) -> None:
         """Make room on the bar for this much more work. A table learns of its work as it goes."""
@@ -175,18 +180,21 @@ def _is_tabled(question: Question, nodes: Nodes) -> bool:
     return question.is_smooth and is_large and nodes.section is None and not question.exact
 
 
+def _is_counted_at_every_node(question: Question, nodes: Nodes) -> bool:
+    signals = question.loading.signals
+    return signals is not None and len(nodes.stress) * signals.size <= MOST_COUNTED
+
+
 def _invariants(question: Question, nodes: Nodes) -> Floats:
     """Those of the load, with those of the residual stress."""
-    peening, layer = question.peening, nodes.layer
-    if peening is None or layer is None or not layer.reached.any():
+    residual = typical_residual(question, nodes)
+    if residual is None or question.peening is None or nodes.layer is None:
         return question.loading.invariants(nodes.stress)
-    plane = np.asarray(jax.vmap(in_plane)(layer.normal), float)
+    plane = np.asarray(jax.vmap(in_plane)(nodes.layer.normal), float)
     columns = [question.loading.invariants(nodes.stress, plane)]
-    if peening.depth is not None:
-        material = question.draws.median_material()
-        profile = jax.jit(jax.vmap(lambda wall, depth: residual_at(material, peening, wall, depth)))
-        residual = np.asarray(profile(layer.thickness, layer.depth), float)
-        columns.append(np.arcsinh(residual / material.sigma_f))
+    if question.peening.depth is not None:
+        fatigue_limit = np.median(question.draws.value("sigma_f"))
+        columns.append(np.arcsinh(trace(residual) / trace(plane) / fatigue_limit))
     return np.column_stack(columns)
 
 
@@ -195,7 +203,8 @@ def _work(question: Question, nodes: Nodes) -> float:
     loading, draws = question.loading, question.draws
     steps, counting = loading.steps(), 0
     if question.counts_cycles and loading.counted is None:
-        steps, counting = min(len(loading.signals), 256), WORK_OF_AN_INSTANT * len(loading.signals)
+        steps = min(len(loading.signals), SAMPLE_SIZES[0] if nodes.section is None else 256)
+        counting = WORK_OF_AN_INSTANT * len(loading.signals)
     wall = WORK_OF_A_WALL if nodes.section is not None else 0
     limit = WORK_OF_A_RANDOM_LIMIT if draws.random_limit else 1
     if question.is_smooth:

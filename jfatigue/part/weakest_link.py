@@ -64,7 +64,8 @@ def spread_draws(posterior: Posterior, count: int) -> Draws:
         return draws
     middling = np.argsort(tested.amplitude)[(len(tested.amplitude) - 1) // 2]
     load = Load.uniaxial(amplitude=tested.amplitude[middling], mean=tested.mean[middling])
-    order = np.argsort(draws.without_scatter().each("median", load, 0.0), kind="stable")
+    # As a notch stress it shares its compilation with the Miner check of the worst node.
+    order = np.argsort(draws.median_log_lives(load.at_notch()), kind="stable")
     return draws.take(order[((np.arange(count) + 0.5) * draws.size / count).astype(int)])
 
 

@@ -37,7 +37,8 @@ def curve_warnings(draws: Draws, load: Load, peening: Peening | None) -> list[No
     some = draws.take(np.linspace(0, draws.size - 1, len(SPECIMENS)).astype(int))
     shared = (draws.model, draws.model.reduced(load), peening)
     floats = 20 * footprint(load, draws.model.laws)
-    errors = np.expm1(map_batch(_log_error, (some.samples, SPECIMENS), shared, floats))
+    light = draws.model.laws == "closed-form"
+    errors = np.expm1(map_batch(_log_error, (some.samples, SPECIMENS), shared, floats, light=light))
     worst = errors[np.abs(errors).argmax()]
     if abs(worst) <= TOLERANCE:
         return []

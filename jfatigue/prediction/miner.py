@@ -92,7 +92,7 @@ def _line(draws: Draws, load: Load, typical: float) -> tuple[float, float, float
         levels = Load.uniaxial(amplitude=stress, mean=0.0)
         if load.limit_share is not None:
             levels = levels.at_notch()
-        log_life = np.median(draws.thinned(DRAWS).each("median", levels, 0.0), axis=0)
+        log_life = np.median(draws.thinned(DRAWS).median_log_lives(levels), axis=0)
         rising = -np.minimum.accumulate(np.minimum(log_life, 1e3))
         knee, high = np.exp(np.interp(-np.log([KNEE_LIFE, SHORT_LIFE]), rising, np.log(stress)))
         limit = stress[np.isinf(log_life)].max(initial=0.0)

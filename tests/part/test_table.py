@@ -8,16 +8,20 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import special
 
 import jfatigue as jf
+from jfatigue.mechanics.loads import projection, sampling
 from jfatigue.mechanics.loads.load import Cycle
 from jfatigue.mechanics.tensors import von_mises
 from jfatigue.mesh.mesh import Mesh
 from jfatigue.part import lives, survey
-from jfatigue.part.interpolation import Spline
 from jfatigue.part.lives import Answers, may_crack
 from jfatigue.part.loads import make_loading
-from jfatigue.part.table import FLOOR, Model, Table
+from jfatigue.part.quantiles import tail
+from jfatigue.part.table import curves
+from jfatigue.part.table.checked import FLOOR, Model, Table
+from jfatigue.part.table.interpolation import Spline
 from jfatigue.prediction.posterior import fitted
 from tests.conftest import silent_on, warns_of
 from tests.part.test_assess import CYCLES, LOAD, PLAIN, RAMP, TI64, TOP, made, slab
@@ -101,16 +105,40 @@ def test_the_table_agrees_with_every_node_solved(signal, cycles, options, passes
 
 
 @pytest.mark.slow
-def test_independent_channels_are_exact_at_the_worst_nodes_and_say_so(monkeypatch):
-    monkeypatch.setattr(survey, "TABLE_WORK", 0)
+@pytest.mark.parametrize(
+    "options", [{}, {"peening": "shot", "peened": "all"}], ids=["bare", "shot"]
+)
+def test_independent_channels_are_within_the_tolerances_at_every_node(options):
     mesh = wavy((9, 9, 9), 3)
+    with silent_on("rough-table"):
+        found = jf.assess_part(FULL, mesh, SIGNALS, 1e3, **options)
+    assert found.interpolated.mean() > 0.5
+    assert_close(found, jf.assess_part(FULL, mesh, SIGNALS, 1e3, exact=True, **options))
+
+
+@pytest.mark.slow
+def test_nodes_under_channels_have_the_lives_of_all_their_cycles(monkeypatch):
+    """The posterior is asked with no cycle merged. The last node has one channel only."""
+    rng = np.random.default_rng(3)
+    signals, stress = rng.normal(0, 0.35, (1000, 3)), rng.normal(0, 14, (3, 6, 6))
+    stress[1:, -1] = 0
+    stress[0, -1] *= 2
+    found = jf.assess_part(FULL, cloud(stress), signals, 100)
+    monkeypatch.setattr(projection, "merged", lambda cycles: cycles.padded(1200))
+    for node in range(6):
+        load = jf.Load.superposed(stress[:, node], signals).at_notch()
+        assert found.life[0.1][node] == pytest.approx(FULL.life_quantile(load, 0.1), rel=0.01)
+    assert np.isfinite(found.life[0.1]).all()
+
+
+@pytest.mark.slow
+def test_channels_too_long_to_count_everywhere_are_exact_at_the_worst_nodes_and_say_so(monkeypatch):
+    monkeypatch.setattr(survey, "TABLE_WORK", 0)
+    monkeypatch.setattr(survey, "MOST_COUNTED", 0)
     with warns_of("rough-table", match="exact=True"):
-        found = jf.assess_part(FULL, mesh, SIGNALS, 1e3)
+        found = jf.assess_part(FULL, wavy((9, 9, 9), 3), SIGNALS, 1e3)
     worst = np.argsort(-found.failure)[:100]
     assert not found.interpolated[worst].any() and found.interpolation_error.life > 0.01
-    site = found.site()
-    assert found.failure.max() == pytest.approx(1 - FULL.reliability(site.load, 1e3), rel=2e-3)
-    assert found.life[0.1][worst[0]] == pytest.approx(FULL.life_quantile(site.load, 0.1), rel=2e-3)
 
 
 @pytest.mark.slow
@@ -204,18 +232,26 @@ def test_work_beyond_the_limit_is_refused():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("channels", [1, 3])
-def test_the_kernels_lower_for_cuda_without_callbacks(channels, monkeypatch):
+@pytest.mark.parametrize(("channels", "kernels"), [(1, 3), (3, 5)])
+def test_the_kernels_lower_for_cuda_without_callbacks(channels, kernels, monkeypatch):
     lowered, run = set(), lives.map_batch
 
-    def exporting(kernel, items, shared, floats):
+    def exporting(kernel, items, shared, *sizes):
         if kernel not in lowered:
             batched = jax.jit(jax.vmap(kernel, (0, None)))
             text = batched.trace(items, shared).lower(lowering_platforms=("cuda",)).as_text()
             assert not re.search(r"@\w*callback", text)
             lowered.add(kernel)
-        return run(kernel, items, shared, floats)
+        return run(kernel, items, shared, *sizes)
 
-    monkeypatch.setattr(lives, "map_batch", exporting)
+    for module in (lives, curves, sampling):
+        monkeypatch.setattr(module, "map_batch", exporting)
     jf.assess_part(FULL, wavy((7, 7, 7), channels), SIGNALS[:, :channels], 1e3)
-    assert len(lowered) == 3
+    assert len(lowered) >= kernels
+
+
+@pytest.mark.parametrize("survival", [False, True])
+def test_the_quick_normal_tail_is_the_normal_tail(survival):
+    x = np.linspace(-12, 12, 961)
+    expected = special.ndtr(-x if survival else x)
+    np.testing.assert_allclose(tail("lognormal", x, survival), expected, rtol=2e-5)

@@ -42,19 +42,23 @@ MOST_SUMMED = 16
 TABLE_ROWS = 48
 
 Curve = Callable[[Values], Values]
+Span = tuple[Scalar, Scalar]
 
 
 def limit_curve(
-    material: Material, load: Load, peening: Peening | None, span: tuple[Scalar, Scalar]
+    material: Material, load: Load, peening: Peening | None, span: Span, tabulated: bool = True
 ) -> tuple[Scalar, Curve]:
-    """The load's limit, and ln N against the excess for σ_f within `span`."""
+    """The load's limit, and ln N against the excess for σ_f within `span`.
+
+    Unless it is `tabulated`, the curve of the closed-form laws sums all the cycles at each call.
+    """
     if load.section is None:
-        return _point_curve(material, *local(material, load, peening), span)
+        return _point_curve(material, *local(material, load, peening), span, tabulated)
     load, peening = redistributed(material, load), in_balance(material, load, peening)
     depths = candidate_depths(material, load, peening)
 
     def at(depth: Scalar) -> tuple[Scalar, Curve]:
-        return _point_curve(material, *local(material, load, peening, depth), span)
+        return _point_curve(material, *local(material, load, peening, depth), span, tabulated)
 
     each, curves = jax.vmap(at)(depths)
     limit, behind = _behind(each, span[0])
@@ -98,14 +102,15 @@ def _earliest(curves: Any, behind: Any, shifts: Any, excess: Scalar) -> Scalar:
 
 
 def _point_curve(
-    material: Material, load: Load, residual: Tensor, span: tuple[Scalar, Scalar]
+    material: Material, load: Load, residual: Tensor, span: Span, tabulated: bool
 ) -> tuple[Scalar, Curve]:
     unit, valid = jax.lax.stop_gradient(material.sigma_u), is_physical(material)
     load, material, residual = normalised(material, load, residual)
     if material.laws == "closed-form":
         form = closed_form(load, material, residual)
         form = form._replace(log_damage=jnp.where(valid, form.log_damage, jnp.nan))
-        return form.equivalent * unit, _closed_form_curve(form, (span[0] / unit, span[1] / unit))
+        curve = _closed_form_curve(form, (span[0] / unit, span[1] / unit), tabulated)
+        return form.equivalent * unit, curve
     limit, anchor = _anchor(material, load, residual)
     reach = _Reach.of(anchor[0] * unit, anchor[0] * unit, span)
 
@@ -128,10 +133,10 @@ def _point_curve(
     return limit * unit, jax.tree_util.Partial(_evaluate, anchor, reach, series)
 
 
-def _closed_form_curve(form: ClosedForm, span: tuple[Scalar, Scalar]) -> Curve:
+def _closed_form_curve(form: ClosedForm, span: Span, tabulated: bool) -> Curve:
     """The closed form itself for a few cycles. For more, their share of the life is tabulated."""
     form = form._replace(equivalent=jnp.maximum(form.equivalent, 1e-6))
-    if jnp.size(form.terms.count) <= MOST_SUMMED:
+    if jnp.size(form.terms.count) <= MOST_SUMMED or not tabulated:
         return jax.tree_util.Partial(_exact, form)
     # The table costs little, so it reaches further into the weak tail than `span` does.
     weakest = span[0] * (span[0] / span[1]) ** 0.25
@@ -157,9 +162,7 @@ def _fall(limit: Scalar, excess: Values) -> Values:
     return limit * jnp.where(excess < 0.01, series, 1 - jnp.exp(-excess))
 
 
-def sharing_damage(
-    material: Material, loads: Cycle, rays: Rays, span: tuple[Scalar, Scalar]
-) -> Cycle:
+def sharing_damage(material: Material, loads: Cycle, rays: Rays, span: Span) -> Cycle:
     """Unpeened `loads` whose curves cost little, since those on one ray share the expensive part.
 
     At a given excess, a factor λ on a load multiplies Δp by λ and Y by λ². So it multiplies the
@@ -199,7 +202,7 @@ class _Reach(NamedTuple):
     width: Scalar
 
     @classmethod
-    def of(cls, lowest: Scalar, highest: Scalar, span: tuple[Scalar, Scalar]) -> "_Reach":
+    def of(cls, lowest: Scalar, highest: Scalar, span: Span) -> "_Reach":
         """For loads whose limits are from `lowest` to `highest`, and σ_f within `span`."""
         least, middle = (jnp.maximum(jnp.log(x / span[1]), LEAST_EXCESS) for x in (lowest, highest))
         most = jnp.maximum(jnp.log(highest / span[0]), middle * 1.01 + 0.02)

@@ -101,10 +101,18 @@ def count_cycles(turns: np.ndarray) -> tuple[Cycles, CycleSet]:
 
 def _distinct_cycles(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The lows and highs of the distinct cycles from `a` to `b`, and which of them each one is."""
-    lows, low = np.unique(np.minimum(a, b), return_inverse=True)
-    highs, high = np.unique(np.maximum(a, b), return_inverse=True)
+    (lows, low), (highs, high) = _levels(np.minimum(a, b)), _levels(np.maximum(a, b))
     pairs, which = _distinct(low * len(highs) + high)
     return lows[pairs // len(highs)], highs[pairs % len(highs)], which
+
+
+def _levels(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct values in rising order, and which of them each value is."""
+    levels = np.unique(values)
+    # A digitised record has few levels, and a search among those is quicker than a second sort.
+    if len(levels) <= 2**12:
+        return levels, np.searchsorted(levels, values)
+    return np.unique(values, return_inverse=True)
 
 
 def _distinct(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,7 @@
 """A pass of any load as a short list of cycles, each an ellipse in stress space."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,7 +27,7 @@ class CycleSet(NamedTuple):
         major: A, which decides whether the part yields.
         count: How often each occurs in a pass. Rows of padding have no count and no amplitude.
         outer: M, then the major and the minor half-axis, of the loop that holds all the others.
-        memory: Where each cycle hangs within that loop: see `merging.memory`. One cycle has none.
+        memory: Where each cycle hangs within that loop: see `loads.memory`. One cycle has none.
         error: The relative error in damage that merging cycles has made.
     """
 
@@ -45,8 +46,9 @@ class CycleSet(NamedTuple):
     ) -> "CycleSet":
         """From the conjugate half-diameters of each cycle."""
         p, q = Deviator.of(P), Deviator.of(Q)
-        squared = p @ p + q @ q + TINY
-        flatness = (((p @ p - q @ q) / squared) ** 2 + (2 * (p @ q) / squared) ** 2 + 1e-8) ** 0.5
+        pp, qq = p @ p, q @ q
+        squared = pp + qq + TINY
+        flatness = (((pp - qq) / squared) ** 2 + (2 * (p @ q) / squared) ** 2 + 1e-8) ** 0.5
         amplitude, swing = squared**0.5, (trace(P) ** 2 + trace(Q) ** 2 + TINY) ** 0.5
         return cls(middle, amplitude, swing, amplitude * ((1 + flatness) / 2) ** 0.5, count, outer)
 
@@ -68,6 +70,18 @@ class CycleSet(NamedTuple):
         cos, sin = xp.cos(angle), xp.sin(angle)
         outer = xp.stack([middle, cos * P + sin * Q, cos * Q - sin * P])
         return cls.of(middle[None], P[None], Q[None], np.ones(1), outer)
+
+    def by_cycle(self, change: Callable[[Any], Any]) -> "CycleSet":
+        """With `change` made to each attribute that has a row for every cycle."""
+        names = ("middle", "amplitude", "trace", "major", "count", "memory")
+        columns = {name: getattr(self, name) for name in names}
+        return self._replace(**{name: change(x) for name, x in columns.items() if x is not None})
+
+    def padded(self, rows: int) -> "CycleSet":
+        """With empty rows added, up to this many. There may be a first axis of many loads."""
+        *loads, own = self.count.shape
+        widths = [(0, 0)] * len(loads) + [(0, rows - own), (0, 0)]
+        return self.by_cycle(lambda x: np.pad(x, widths[: x.ndim]))
 
     def scaled(self, factor: Scalar) -> "CycleSet":
         """With every stress multiplied by `factor`."""

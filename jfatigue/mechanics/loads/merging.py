@@ -2,21 +2,27 @@
 
 from collections.abc import Iterator
 
+import jax
 import numpy as np
 
 from jfatigue.mechanics.loads.cycle_set import MEMORY_LEVELS, CycleSet
+from jfatigue.mechanics.loads.memory import memory
 from jfatigue.mechanics.loads.rainflow import Counts
+from jfatigue.mechanics.loads.reweighting import Trials, reweighted, total_damage
 from jfatigue.mechanics.tensors import Deviator, trace
 
 SIZES = (8, 16, 32, 64, 128, 256, 512)
 """A set is padded to one of these, so that like loads share a compilation."""
 KEPT_AS_THEY_ARE = 32
 TOLERANCE = 0.01
-"""The error in damage at which merging stops."""
+"""Of the root-mean-square error in damage. Merging goes on to a quarter of this if it can."""
 SAMPLE = 2**15
 """Beyond this many cycles, those that are common are thinned before they are merged."""
-TYPICAL_K, TYPICAL_J, TYPICAL_POWER = 0.3, 0.1, 4
-"""Merging comes before any material is known, so it is judged on these values of k, j and m + 1."""
+TYPICAL_K, TYPICAL_J = 0.3, 0.1
+"""The weights with which cycles are grouped by their mean stress."""
+TRIALS = Trials.within(k=(-0.4, 0.0, 0.4), j=(0.0, 0.08, 0.16), kappa=(0.03, 0.2, 1.0))
+"""Merging comes before any material is known. A negative k stands for a load of the other sign."""
+UNPEENED = np.zeros((1, 6))
 XX = np.eye(6)[0]
 
 
@@ -66,54 +72,17 @@ def thinned(signal: np.ndarray, counts: Counts) -> Counts:
     return Counts(counts.first[kept], counts.second[kept], weight)
 
 
-def memory(signal: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """What the material remembers at each cycle, as (cycles, `MEMORY_LEVELS`).
-
-    Masing's rule with memory is a weighted sum of play operators (Prandtl 1928, Iwan 1966). The
-    play p of threshold r follows the signal x as p ← clip(p, x − r, x + r). Only the weights depend
-    on the material, so the plays are found once. They are averaged over the two reversals of each
-    cycle, with the signal scaled to (−1, 1). The signal must start at its highest point.
-    """
-    times, which = np.unique(
-        np.concatenate([first, second, [0, signal.argmin()]]), return_inverse=True
-    )
-    x = 2 * (signal[times, None] - signal.min()) / np.ptp(signal) - 1
-    low, high = ((x + sign * MEMORY_LEVELS).astype(np.float32) for sign in (-1, 1))
-    high[0] = low[0]
-    # A clip after a clip is a clip, so each round doubles the past that every interval takes in.
-    lag = 1
-    while (low != high).any():
-        bounds = low[lag:], high[lag:]
-        low[lag:], high[lag:] = np.clip(low[:-lag], *bounds), np.clip(high[:-lag], *bounds)
-        lag *= 2
-    return (low[which[: len(first)]] + low[which[len(first) : -2]]).astype(float) / 2
-
-
 def merged(cycles: CycleSet) -> CycleSet:
     """The fewest cycles of `SIZES` whose damage is within `TOLERANCE` of that of all of them."""
     if len(cycles.count) <= KEPT_AS_THEY_ARE:
         return _padded(cycles)
-    severities = _severities(cycles)
-    limits = np.outer(severities.max(axis=1), np.linspace(0.1, 0.9, 9))
-    exact = _damage(cycles, limits)
+    damage = jax.tree.map(lambda x: x[None], total_damage(cycles, TRIALS, UNPEENED)[0])
     for label in _partitions(cycles):
-        fewer = _averaged(cycles, label)
-        error = np.abs(_damage(fewer, limits) / exact - 1).max()
-        if error <= TOLERANCE:
+        fewer = jax.tree.map(lambda x: np.asarray(x)[None], _averaged(cycles, label))
+        fewer = jax.tree.map(lambda x: x[0], reweighted(fewer, damage, TRIALS, UNPEENED))
+        if fewer.error <= TOLERANCE / 4:
             break
-    return _padded(fewer._replace(error=np.float64(error)))
-
-
-def _severities(cycles: CycleSet) -> np.ndarray:
-    """Equivalent amplitudes for either sign of the load, and for no effect of the mean."""
-    return cycles.amplitude + np.outer([-TYPICAL_K, 0.0, TYPICAL_K], trace(cycles.middle))
-
-
-def _damage(cycles: CycleSet, limits: np.ndarray) -> np.ndarray:
-    """Miner's sum of overstress to the typical power, for a range of fatigue limits."""
-    unit, severities = np.abs(limits).max() + 1e-300, _severities(cycles)[:, None]
-    overstress = np.clip(severities - limits[..., None], 0.0, cycles.amplitude) / unit
-    return (overstress**TYPICAL_POWER * cycles.count).sum(axis=-1) + 1e-12
+    return _padded(fewer)
 
 
 def _partitions(cycles: CycleSet) -> Iterator[np.ndarray]:
@@ -156,15 +125,8 @@ def _averaged(cycles: CycleSet, label: np.ndarray) -> CycleSet:
             return np.column_stack([mean(column) for column in values.T])
         return np.bincount(label, cycles.count * values) / count
 
-    names = ("middle", "amplitude", "trace", "major", "memory")
-    return cycles._replace(count=count, **{name: mean(getattr(cycles, name)) for name in names})
+    return cycles.by_cycle(mean)._replace(count=count)
 
 
 def _padded(cycles: CycleSet) -> CycleSet:
-    extra = next(size for size in SIZES if size >= len(cycles.count)) - len(cycles.count)
-
-    def pad(values: np.ndarray) -> np.ndarray:
-        return np.concatenate([values, np.zeros((extra, *values.shape[1:]))])
-
-    names = ("middle", "amplitude", "trace", "major", "count", "memory")
-    return cycles._replace(**{name: pad(getattr(cycles, name)) for name in names})
+    return cycles.padded(next(size for size in SIZES if size >= len(cycles.count)))

@@ -13,174 +13,280 @@ line these shares add up to one. Blocks that follow one another in different dir
 apart, and a nearly proportional path gives the proportional cycles.
 """
 
+from collections.abc import Sequence
 from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from jfatigue.core.arrays import Matrix, Tensors
+from jfatigue.core.arrays import Matrix, Tensors, Values, Vector
 from jfatigue.core.numerics import array_module, greatest, is_traced
 from jfatigue.mechanics.loads import rainflow
 from jfatigue.mechanics.loads.cycle_set import MEMORY_LEVELS, CycleSet
-from jfatigue.mechanics.loads.merging import memory, merged, thinned
+from jfatigue.mechanics.loads.memory import memory
+from jfatigue.mechanics.loads.merging import SAMPLE, merged, thinned
 from jfatigue.mechanics.tensors import Deviator, trace
 
 RESOLUTION = 1e-5
 """Projections are rounded to this share of the path's reach, so that rounding makes no cycles."""
+_COORDINATES = np.vstack(
+    [Deviator.of(np.eye(6)).stack().T * (2 / 3) ** 0.5, trace(np.eye(6)) / 3**0.5]
+)
+"""From a tensor to coordinates in which its length is `tensors.size`, whatever the axes."""
+
+
+class StressPath(NamedTuple):
+    """A closed path as a sum of signals times unit stresses, so that a few channels cost little.
+
+    Attributes:
+        signals: (channels, instants).
+        units: (6, channels) the stress of a unit of each signal.
+        metric: From the signals to coordinates of stress, as few as the channels need.
+    """
+
+    signals: Matrix
+    units: Values
+    metric: Values
+
+    @classmethod
+    def of(cls, signals: Matrix, units: np.ndarray) -> "StressPath":
+        """From the first two attributes. The `units` may have a first axis of many paths."""
+        return cls(signals, units, np.linalg.qr(_COORDINATES @ units, mode="r"))
+
+    def stress(self, signals: Matrix) -> Tensors:
+        """The tensors at (channels, n) values of the signals."""
+        return _product(self.units, signals).T
+
+    def squared_size(self, signals: Matrix) -> Vector:
+        """Their `tensors.size`, squared."""
+        return _squared(_product(self.metric, signals))
+
+    def along_axes(self) -> Matrix:
+        """(axes, instants) the path along each of its axes. Those that it lacks are zero.
+
+        An axis points from the path's length-weighted centroid, which sampling does not move, at
+        the furthest point that is left. Unlike principal axes, these stay definite for a square or
+        a cross, and the first of them runs along the largest cycle.
+        """
+        xp, x, along = array_module(self), _product(self.metric, self.signals), []
+        length = xp.sqrt(_squared(xp.roll(x, -1, axis=1) - x) + 1e-30)
+        x = x - (x * (length + xp.roll(length, 1))).sum(axis=1, keepdims=True) / (2 * length.sum())
+        least = (10 * RESOLUTION) ** 2 * greatest(_squared(x))
+        for _ in range(len(x)):
+            furthest = x[:, _squared(x).argmax()]
+            direction = (
+                (_squared(furthest) > least) * furthest / xp.sqrt(_squared(furthest) + 1e-24)
+            )
+            along.append(_product(direction[None], x)[0])
+            x = x - direction[:, None] * along[-1]
+        return xp.stack(along)
 
 
 class Instants(NamedTuple):
     """Where in the path the cycles lie. Given these, the cycles are smooth in its points.
 
     Attributes:
-        pivots: For each axis, the point that is furthest from the axes before it; or −1.
         axis: The axis of each cycle.
-        places: Its two reversals, then the points that end the two steps across its mean.
+        places: Four rows: its two reversals, then the points that end its steps across its mean.
+        weight: How often rainflow counting finds it. Padding has no weight.
     """
 
-    pivots: np.ndarray
     axis: np.ndarray
     places: np.ndarray
     weight: np.ndarray
-    memory: np.ndarray
+
+    @classmethod
+    def stacked(cls, paths: Sequence["Instants"], cycles: int) -> "Instants":
+        """Those of several paths along a first axis, each padded to this many cycles."""
+        shape = (len(paths), cycles)
+        places = np.zeros((len(paths), 4, cycles), np.int32)
+        whole = cls(np.zeros(shape, np.int32), places, np.zeros(shape, np.float32))
+        for row, path in enumerate(paths):
+            for column, values in zip(whole, path, strict=True):
+                column[row, ..., : values.shape[-1]] = values
+        return whole
 
 
 def projected_cycles(points: Tensors) -> CycleSet:
     """The cycles of a closed path (n, 6). Those of a known path are merged."""
     if not is_traced(points):
-        points = np.asarray(points, float)
-        return merged(_cycles(points, _instants(points)))
+        path = StressPath.of(np.ascontiguousarray(np.transpose(points), float), np.eye(6))
+        along = path.along_axes()
+        instants, plays = _instants_and_memory(rounded(along))
+        return merged(cycles_at(path, along, instants)._replace(memory=plays.T))
+    path = StressPath.of(points.T, np.eye(6))
+    along = path.along_axes()
     # Each of six axes has at most one cycle to every two points.
-    rows = 3 * len(points)
-    layout = [((6,), "i4"), ((rows,), "i4"), ((rows, 4), "i4"), ((rows,), "f4")]
-    layout.append(((rows, len(MEMORY_LEVELS)), "f4"))
-    shapes = Instants._make(jax.ShapeDtypeStruct(*part) for part in layout)
-    find = partial(_padded_instants, shapes)
-    found = jax.pure_callback(find, shapes, jax.lax.stop_gradient(points), vmap_method="sequential")
-    return _cycles(points, found)
+    rows, shape = 3 * len(points), jax.ShapeDtypeStruct
+    layout = Instants._make([shape((rows,), "i4"), shape((4, rows), "i4"), shape((rows,), "f4")])
+    shapes = (layout, shape((len(MEMORY_LEVELS), rows), "f4"))
+    find, signals = partial(_in_shapes, shapes), rounded(jax.lax.stop_gradient(along))
+    instants, plays = jax.pure_callback(find, shapes, signals, vmap_method="sequential")
+    return cycles_at(path, along, instants)._replace(memory=plays.T)
 
 
-def _padded_instants(shapes: Instants, points: Any) -> Instants:
-    padded = Instants(*(np.zeros(shape.shape, shape.dtype) for shape in shapes))
-    for whole, part in zip(padded, _instants(np.asarray(points, float)), strict=True):
-        whole[: len(part)] = part
-    return padded
+def rounded(along: Values) -> Values:
+    """(..., axes, instants) paths along their axes, in whole steps of the `RESOLUTION`."""
+    reach = along[..., :1, :].max(axis=-1, keepdims=True)
+    return array_module(along).round(along / (RESOLUTION * reach + 1e-30))
 
 
-def _coordinates(tensor: Tensors) -> Matrix:
-    """Coordinates in which the length is `tensors.size`, whatever the axes."""
-    parts = [part * (2 / 3) ** 0.5 for part in Deviator.of(tensor)]
-    return array_module(tensor).stack([*parts, trace(tensor) / 3**0.5], axis=-1)
+def count_paths(signals: np.ndarray) -> list[Instants]:
+    """The instants of several paths, from (paths, axes, n) `rounded` signals."""
+    paths, axes, n = signals.shape
+    rows = signals.reshape(-1, n)
+    moving = np.flatnonzero(rows.any(axis=1))
+    if not len(moving):
+        return [Instants(np.zeros(0, int), np.zeros((4, 0), int), np.zeros(0))] * paths
+    row, places, weight = _count_along(rows[moving])
+    axis, ends = (moving % axes)[row], np.searchsorted(moving[row], np.arange(paths + 1) * axes)
+    return [Instants(axis[a:b], places[:, a:b], weight[a:b]) for a, b in pairwise(ends)]
 
 
-def _centred(points: Tensors) -> Matrix:
-    """Coordinates about the path's length-weighted centroid, which sampling does not move."""
-    xp, x = array_module(points), _coordinates(points)
-    steps = xp.roll(x, -1, axis=0) - x
-    length = xp.sqrt((steps**2).sum(axis=1) + 1e-30)
-    return x - (length[:, None] * (x + steps / 2)).sum(axis=0) / length.sum()
+def _instants_and_memory(signals: np.ndarray) -> tuple[Instants, np.ndarray]:
+    """Those of one path. The memory has a column for each cycle."""
+    (instants,) = count_paths(signals[None])
+    if not len(instants.weight):
+        still = Instants(np.zeros(1, int), np.zeros((4, 1), int), np.ones(1))
+        return still, np.zeros((len(MEMORY_LEVELS), 1))
+    start = signals[0].argmax()
+    reversals = (instants.places[:2] - start) % signals.shape[1]
+    return instants, memory(np.roll(signals[0], -start), *reversals).T
 
 
-def _instants(points: np.ndarray) -> Instants:
-    """Choose the axes and count along each.
+def _in_shapes(shapes: Any, signals: Any) -> Any:
+    def padded(values: np.ndarray, shape: Any) -> np.ndarray:
+        whole = np.zeros(shape.shape, shape.dtype)
+        whole[..., : values.shape[-1]] = values
+        return whole
 
-    An axis points at the furthest point that is left. Unlike principal axes, these stay definite
-    for a square or a cross, and the first of them runs along the largest cycle.
+    return jax.tree.map(padded, _instants_and_memory(np.asarray(signals)), shapes)
+
+
+def _product(a: Matrix, b: Matrix) -> Matrix:
+    """a @ b for a small `a`. Traced, it is a sum, which XLA fuses and a GPU does not round."""
+    if not is_traced((a, b)):
+        return a @ b
+    return sum(a[:, column, None] * row for column, row in enumerate(b))
+
+
+def _squared(x: Values) -> Values:
+    return sum(row * row for row in x)
+
+
+def _count_along(signals: np.ndarray) -> Instants:
+    """The cycles of (rows, n) repeated signals, in the order of their rows, which are the `axis`.
+
+    They are counted as one signal. Each runs from its highest point round to the same, and a point
+    far below them all sets it off from the one before, which makes every cycle a whole one.
     """
-    rest, pivots, n = _centred(points), np.full(6, -1), len(points)
-    step, found, signals = RESOLUTION * np.linalg.norm(rest, axis=1).max(), [], []
-    for axis in range(6):
-        distance = np.linalg.norm(rest, axis=1)
-        if not distance.max() > 10 * step:
-            break
-        pivots[axis] = pivot = distance.argmax()
-        direction = rest[pivot] / distance[pivot]
-        signal = rest @ direction
-        rest = rest - np.outer(signal, direction)
-        signals.append(np.round(signal / step))
-        places, weight = _count_along(signals[-1])
-        found.append((np.full(len(weight), axis), places, weight))
-    if not found:
-        nothing = np.zeros((1, len(MEMORY_LEVELS)))
-        return Instants(pivots, np.zeros(1, int), np.zeros((1, 4), int), np.ones(1), nothing)
-    axes, places, weight = map(np.concatenate, zip(*found, strict=True))
-    first, second = ((places[:, :2] - pivots[0]) % n).T
-    return Instants(
-        pivots, axes, places, weight, memory(np.roll(signals[0], -pivots[0]), first, second)
-    )
-
-
-def _count_along(signal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """`Instants.places` and the count, for the cycles of a repeated signal."""
-    arrives = (signal == signal.max()) & (np.roll(signal, 1) < signal)
-    start = int(arrives.argmax())
-    # A point far below the start makes every cycle a whole one.
-    closed = np.concatenate([[signal.min() - np.ptp(signal)], signal[start:], signal[: start + 1]])
+    (rows, n), low = signals.shape, signals.min()
+    starts = np.array([_arrival_at_top(signal) for signal in signals], np.int32)
+    # The way down across a mean is found as the way up of the mirrored signal.
+    both = np.empty((2, rows, n + 2), np.float32)
+    for row, signal, start in zip(both[0], signals, starts, strict=True):
+        row[0], row[1 : n + 1 - start] = 2 * low - signal[start], signal[start:]
+        row[n + 1 - start :] = signal[: start + 1]
+    np.negative(both[0], out=both[1])
+    closed = both[0].ravel()
     turns = rainflow.reversals(closed)
-    counts = rainflow.count(closed[turns])
-    whole = counts.weight == 1
-    counts = rainflow.Counts(
-        turns[counts.first[whole]], turns[counts.second[whole]], whole[whole] * 1.0
-    )
-    closed[0] = closed[1]
-    first, second, weight = thinned(closed, counts)
-    rises, mean = closed[second] > closed[first], (closed[first] + closed[second]) / 2
-    valley, peak = np.where(rises, first, second), np.where(rises, second, first)
-    up, down = _first_reaching(closed, valley, mean), _first_reaching(-closed, peak, -mean)
-    return (np.column_stack([valley, peak, up, down]) - 1 + start) % len(signal), weight
+    values = closed[turns]
+    counts = rainflow.count(values)
+    partner = np.zeros(len(turns), np.int32)
+    partner[counts.first] = counts.second * (counts.weight == 1)
+    first = np.flatnonzero((partner > 0) & (np.minimum(values, values[partner]) >= low))
+    first, second, weight = turns[first], turns[partner[first]], np.ones(len(first), np.float32)
+    if n > SAMPLE:
+        first, second, weight = _thinned_by_row(both[0], first, second)
+    a, b = closed[first], closed[second]
+    rise, mean = (second - first) * (b > a), (a + b) / 2
+    valley, peak = second - rise, first + rise
+    up, down = _first_reaching(closed, valley, mean), _first_reaching(both[1].ravel(), peak, -mean)
+    row = np.repeat(np.arange(rows), np.diff(np.searchsorted(first, np.arange(rows + 1) * (n + 2))))
+    places = np.array([valley, peak, up, down], np.int32)
+    places += (starts - 1 - np.arange(rows, dtype=np.int32) * (n + 2))[row]
+    places -= (places >= n) * np.int32(n)
+    return Instants(row, places, weight)
+
+
+def _arrival_at_top(signal: np.ndarray) -> int:
+    """The first instant at which a repeated signal rises to its highest value."""
+    top = np.flatnonzero(signal == signal.max())
+    return int(top[(signal[top - 1] < signal[top]).argmax()])
+
+
+def _thinned_by_row(closed: np.ndarray, first: np.ndarray, second: np.ndarray) -> rainflow.Counts:
+    """`thinned` for each row of the signals. The positions are those in all rows together."""
+    found, length = [], closed.shape[1]
+    for axis, row in enumerate(closed):
+        own, start = first // length == axis, axis * length + 1
+        counts = rainflow.Counts(first[own] - start, second[own] - start, np.ones(own.sum()))
+        counts = thinned(row[1:], counts)
+        found.append((counts.first + start, counts.second + start, counts.weight))
+    return rainflow.Counts(*map(np.concatenate, zip(*found, strict=True)))
 
 
 def _first_reaching(signal: np.ndarray, start: np.ndarray, level: np.ndarray) -> np.ndarray:
-    """The first position from each `start` on at which the signal is at or above its `level`.
+    """The first position after each `start` at which the signal is at or above its `level`.
 
-    It skips blocks of 1, 2, 4 ... points whose maximum is too low, and then ever smaller ones.
+    Most are a few points on. The others are sought in ever longer windows.
     """
-    maxima = [signal]
-    while len(maxima[-1]) > 1:
-        maxima.append(np.maximum.reduceat(maxima[-1], np.arange(0, len(maxima[-1]), 2)))
-    at = start.copy()
-    for power, highest in enumerate(maxima):
-        at += ((highest[at >> power] < level) & ((at >> power) % 2 == 1)) * 2**power
-    for power, highest in reversed(list(enumerate(maxima))):
-        at += (highest[at >> power] < level) * 2**power
+    at = start + 1
+    for _ in range(3):
+        at += signal[at] < level
+    waiting, width = np.flatnonzero(signal[at] < level), 8
+    while len(waiting):
+        width = min(width, len(signal))
+        begin = np.minimum(at[waiting], len(signal) - width)
+        reached = sliding_window_view(signal, width)[begin] >= level[waiting, None]
+        # A window that would pass the signal's end is moved back, over points that do not count.
+        for row in np.flatnonzero(begin < at[waiting]):
+            reached[row, : at[waiting[row]] - begin[row]] = False
+        offset = reached.argmax(axis=1)
+        found = reached[np.arange(len(offset)), offset]
+        at[waiting] = begin + np.where(found, offset, width)
+        waiting, width = waiting[~found], 6 * width
     return at
 
 
-def _cycles(points: Tensors, instants: Instants) -> CycleSet:
-    """The cycles at these instants. The points may be traced."""
-    xp, rest, signals = array_module(points), _centred(points), []
-    for pivot in instants.pivots:
-        direction = (pivot >= 0) * rest[pivot] / xp.sqrt((rest[pivot] ** 2).sum() + 1e-24)
-        signals.append((rest * direction).sum(axis=1))
-        rest = rest - signals[-1][:, None] * direction
-    along = xp.stack(signals)
-    valley, peak, up, down = instants.places.T
-    low, high = along[instants.axis, valley], along[instants.axis, peak]
+def cycles_at(path: StressPath, along: Matrix, instants: Instants) -> CycleSet:
+    """The cycles at these instants, given the path `along` its axes. The signals may be traced."""
+    xp, n = array_module(path), along.shape[1]
+    valley, peak, up, down = instants.places
 
-    def crossing(end: np.ndarray) -> Tensors:
-        before, after = along[instants.axis, end - 1], along[instants.axis, end]
+    def on_axis(at: np.ndarray) -> Matrix:
+        return along.ravel()[instants.axis * n + at]
+
+    def signals(at: np.ndarray) -> Matrix:
+        return xp.take(path.signals, at, axis=1)
+
+    def crossing(end: np.ndarray) -> Matrix:
+        start = xp.where(end > 0, end - 1, n - 1)
+        before, after, first = on_axis(start), on_axis(end), signals(start)
         rise = xp.where(after == before, 1.0, after - before)
-        fraction = xp.clip(((low + high) / 2 - before) / rise, 0.0, 1.0)
-        return points[end - 1] + (points[end] - points[end - 1]) * fraction[:, None]
+        fraction = xp.minimum(xp.maximum(((low + high) / 2 - before) / rise, 0.0), 1.0)
+        return first + (signals(end) - first) * fraction
 
-    P, Q = (points[peak] - points[valley]) / 2, (crossing(up) - crossing(down)) / 2
-    squared = (_coordinates(P) ** 2 + _coordinates(Q) ** 2).sum(axis=1) + 1e-12
+    low, high, bottom = on_axis(valley), on_axis(peak), signals(valley)
+    P, Q = (signals(peak) - bottom) / 2, (crossing(up) - crossing(down)) / 2
+    squared = path.squared_size(P) + path.squared_size(Q) + 1e-12
     count = instants.weight * (((high - low) / 2) ** 2 + 1e-12) / squared
     # No cycle may be larger than the box that holds the whole path.
-    box = sum(((greatest(x) + greatest(-x)) / 2) ** 2 for x in signals) + 1e-12
-    shrink = xp.sqrt(xp.minimum(box / squared, 1.0))[:, None]
-    middle = (points[peak] + points[valley]) / 2
-    cycles = CycleSet.of(middle, P * shrink, Q * shrink, count, _outer_loop(points, along[0]))
-    return cycles._replace(memory=instants.memory)
+    box = sum(((greatest(x) + greatest(-x)) / 2) ** 2 for x in along) + 1e-12
+    shrink = xp.sqrt(xp.minimum(box / squared, 1.0))
+    middle, P, Q = (path.stress(x) for x in (bottom + P, P * shrink, Q * shrink))
+    return CycleSet.of(middle, P, Q, count, _outer_loop(path, along[0]))
 
 
-def _outer_loop(points: Tensors, along: Any) -> Tensors:
+def _outer_loop(path: StressPath, along: Any) -> Tensors:
     """The middle and half of the path's first axis, and the furthest that a point lies from it."""
-    top, bottom = points[along.argmax()], points[along.argmin()]
+    top, bottom = path.signals[:, along.argmax()], path.signals[:, along.argmin()]
     middle, major = (top + bottom) / 2, (top - bottom) / 2
     high, low = greatest(along), -greatest(-along)
     place = (2 * along - high - low) / (high - low + 1e-12)
-    aside = points - middle - place[:, None] * major
-    minor = aside[(_coordinates(aside) ** 2).sum(axis=1).argmax()]
-    return array_module(points).stack([middle, major, minor])
+    aside = path.signals - middle[:, None] - major[:, None] * place
+    minor = aside[:, path.squared_size(aside).argmax()]
+    return path.stress(array_module(path).stack([middle, major, minor], axis=1))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-SHORT = 200
+SHORT = 30
 """With fewer reversals than this, a loop in Python is quicker than another sweep."""
 LEAST_GAIN = 0.02
 """Sweeps end when one closes under this share of the reversals, as in a slow swell."""
@@ -50,10 +50,12 @@ def without_repeats(turns: np.ndarray, label: np.ndarray) -> tuple[np.ndarray, C
     starts, ends = (np.flatnonzero(again[1:] != again[:-1]) + 1).reshape(-1, 2).T
     cycles = (ends - starts - 1) // 2
     starts, cycles = starts[cycles > 0], cycles[cycles > 0]
-    switches = np.zeros(len(turns) + 1, bool)
-    switches[0] = switches[starts + 1] = switches[starts + 1 + 2 * cycles] = True
+    switches = np.column_stack([starts + 1, starts + 1 + 2 * cycles]).ravel()
+    lengths = np.diff(switches, prepend=0, append=len(turns))
     second = starts - 2 * (np.cumsum(cycles) - cycles)
-    return np.logical_xor.accumulate(switches[:-1]), Counts(second - 1, second, cycles * 1.0)
+    return np.repeat(np.arange(len(lengths)) % 2 == 0, lengths), Counts(
+        second - 1, second, cycles * 1.0
+    )
 
 
 def count(turns: np.ndarray) -> Counts:
@@ -71,14 +73,15 @@ def count(turns: np.ndarray) -> Counts:
         found.append((place[inner], place[inner + 1], np.ones(len(inner), np.float32)))
         kept = np.ones(len(turns), bool)
         kept[inner] = kept[inner + 1] = False
-        turns, place = turns[kept], place[kept]
+        rest = np.flatnonzero(kept)
+        turns, place = turns[rest], place[rest]
         if 2 * len(inner) < LEAST_GAIN * len(kept):
             break
-    rest = np.fromiter(
+    last = np.fromiter(
         (cycle[2:] for cycle in rainflow.extract_cycles(turns.tolist())),
         dtype=[("count", "f4"), ("first", "i4"), ("second", "i4")],
     )
-    found.append((place[rest["first"]], place[rest["second"]], rest["count"]))
+    found.append((place[last["first"]], place[last["second"]], last["count"]))
     return Counts(*map(np.concatenate, zip(*found, strict=True)))
 
 
@@ -86,8 +89,13 @@ def _closing(ranges: np.ndarray) -> np.ndarray:
     """The positions of the ranges that close a cycle.
 
     In a block of constant amplitude every second range closes, once the block's first one has.
+    Where such blocks are rare, they are left for later sweeps.
     """
-    changes = np.flatnonzero(ranges[1:] != ranges[:-1]) + 1
+    differs = ranges[1:] != ranges[:-1]
+    if np.count_nonzero(differs) > 0.99 * len(differs):
+        falls = ranges[1:] < ranges[:-1]
+        return np.flatnonzero(falls[:-1] & ~falls[1:]) + 1
+    changes = np.flatnonzero(differs) + 1
     starts, ends = changes, np.append(changes[1:], len(ranges))
     falls = ranges[starts] < ranges[starts - 1]
     starts, ends = starts[falls], ends[falls]

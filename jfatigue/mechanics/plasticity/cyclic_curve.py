@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from jfatigue.core.arrays import Scalar, Values
+from jfatigue.core.numerics import softplus
 
 PROOF_STRAIN = 0.002
 LEAST_EXPONENT = 0.11
@@ -48,7 +49,7 @@ class CyclicCurve(NamedTuple):
         at first yield. `limit_share` is 1/K_p, and at 0 this is Neuber's own σ ε = L²/E.
         """
         plastic, power = self._log_plastic(elastic_stress), 1 / self.n_prime - 1
-        nominal = jax.nn.softplus(plastic + power * jnp.log(jnp.maximum(limit_share, 1e-9)))
+        nominal = softplus(plastic + power * jnp.log(jnp.maximum(limit_share, 1e-9)))
         return self._response(plastic, _solve(2.0, plastic, power, nominal))
 
     def at_strain(self, elastic_stress: Values) -> Response:
@@ -77,10 +78,8 @@ def _solve(slope: float, plastic: Values, power: Values, target: Values) -> Valu
 
     def step(y: Values, plastic: Values, power: Values, target: Values) -> Values:
         exponent = plastic + power * y
-        gradient = slope + power * jax.nn.sigmoid(exponent)
-        return y - (slope * y + jax.nn.softplus(exponent) - target) / jax.lax.stop_gradient(
-            gradient
-        )
+        gradient = jax.lax.stop_gradient(slope + power * jax.nn.sigmoid(exponent))
+        return y - (slope * y + softplus(exponent) - target) / gradient
 
     inputs = (plastic, power, target)
     fixed = jax.lax.stop_gradient(inputs)

@@ -122,7 +122,7 @@ def _relief(material: Material, load: Load, cycles: CycleSet) -> Tensors:
     """The local mean stress of each cycle at a notch, less its elastic mean stress.
 
     Within the outer loop, the relief g(x) = x − σ(x) of a branch is written as a sum of hinges,
-    w ⟨x − r⟩. The relief at any instant is then Σ w p, over the plays p of `merging.memory`.
+    w ⟨x − r⟩. The relief at any instant is then Σ w p, over the plays p of `loads.memory`.
     """
     middle, major, _ = cycles.outer
     shift = outer_loops(material, load)[0].middle - middle

@@ -11,6 +11,9 @@ fatigue limit is smooth in them. So:
 3. The spline answers for all nodes. If they crowd a plane of invariants, it answers for a fine
    lattice of them, and the others are interpolated wherever two interpolations agree.
 4. The final answers are checked again, and the worst nodes are solved exactly.
+
+Under independent channels each node has its own cycles, which change in steps from one node to the
+next. No spline follows those, so the curves are then found at every node, and only step 4 is left.
 """
 
 from collections.abc import Callable
@@ -19,10 +22,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
+from jfatigue.core.batch import side_by_side
 from jfatigue.mesh.mesh import Floats, Ints
 from jfatigue.mesh.solids import chunks
-from jfatigue.part.interpolation import Spline, in_triangles, principal_coordinates, spread_out
 from jfatigue.part.lives import BATCH, Answers
+from jfatigue.part.table.interpolation import (
+    Spline,
+    in_triangles,
+    principal_coordinates,
+    spread_out,
+)
 
 FAILURE_TOLERANCE, LIFE_TOLERANCE = 0.02, 0.01
 """The relative errors that an interpolated node may have."""
@@ -93,6 +102,7 @@ class Table:
         invariants: For each node, numbers of order one on which its life depends.
         model: The routes to an answer.
         most: How many nodes may be solved exactly if the table fails its check.
+        by_spline: False to find the curves at every node.
 
     Attributes:
         found: The answers.
@@ -102,16 +112,16 @@ class Table:
         passed: Whether the largest are within the tolerances.
     """
 
-    def __init__(self, invariants: Floats, model: Model, most: int) -> None:
+    def __init__(self, invariants: Floats, model: Model, most: int, by_spline: bool = True) -> None:
         count = len(invariants)
         self._points, self._model = principal_coordinates(invariants, MOST_DIMENSIONS), model
         self._profiles: list[tuple[Ints, Floats]] = []
-        self._centres = spread_out(self._points, np.ones(count), FIRST_CENTRES)
-        self._curves = model.curves(self._centres)
-        self._spline = Spline.through(self._points[self._centres], self._curves)
-        checked = self._nodes_to_check()
-        exact = model.solve(checked)
-        self._refine(checked, Estimates.of(exact))
+        self._by_spline = by_spline
+        if by_spline:
+            checked, exact = self._fit_spline()
+        else:
+            checked = _shuffled(np.arange(count))[:CHECKED]
+            exact = model.solve(checked)
 
         self.found = Estimates(np.empty((count, exact.log_life.shape[1])), *np.empty((3, count)))
         self.is_solved = np.zeros(count, bool)
@@ -152,25 +162,42 @@ class Table:
         totals = np.split(np.bincount(source, weights, len(known)), ends)
         return np.sum([w @ each[1] for w, each in zip(totals, self._profiles, strict=True)], axis=0)
 
-    def _from_spline(self, nodes: Ints) -> Answers:
-        return self._model.integrate(nodes, self._spline(self._points[nodes]))
+    def _fit_spline(self) -> tuple[Ints, Answers]:
+        """Return the nodes at which it is checked, and their exact answers.
 
-    def _nodes_to_check(self) -> Ints:
-        """Random nodes that can fail, if there are enough, and those furthest from any centre."""
-        others = np.setdiff1d(np.arange(len(self._points)), self._centres)
-        # A fixed seed, so that every run and every process solves the same nodes.
-        random = np.random.default_rng(0).permutation(others)[:SURVEYED]
-        found = self._from_spline(random)
+        Those are the nodes furthest from any centre, and random ones.
+        """
+        points = self._points
+        self._centres = spread_out(points, np.ones(len(points)), FIRST_CENTRES)
+        others = np.setdiff1d(np.arange(len(points)), self._centres)
+        gap = KDTree(points[self._centres]).query(points[others])[0]
+        furthest = others[spread_out(points[others], gap + 1e-9, BATCH)]
+        random, at_furthest = side_by_side(
+            lambda: self._survey(np.setdiff1d(others, furthest)),
+            lambda: self._model.solve(furthest),
+        )
+        checked = np.append(furthest, random)
+        exact = Answers.joined([at_furthest, self._model.solve(random)])
+        self._refine(checked, Estimates.of(exact))
+        return checked, exact
+
+    def _from_curves(self, nodes: Ints) -> Answers:
+        curves = self._spline(self._points[nodes]) if self._by_spline else self._model.curves(nodes)
+        return self._model.integrate(nodes, curves)
+
+    def _survey(self, others: Ints) -> Ints:
+        """Fit the first spline, and choose random nodes. Those that can fail come first."""
+        self._curves = self._model.curves(self._centres)
+        self._spline = Spline.through(self._points[self._centres], self._curves)
+        random = _shuffled(others)[:SURVEYED]
+        found = self._from_curves(random)
         matters = np.isfinite(found.log_life[:, 0]) | (found.failure > FLOOR)
-        random = random[np.argsort(~matters, kind="stable")][: CHECKED * 3 // 4]
-        others = np.setdiff1d(others, random)
-        gap = KDTree(self._points[self._centres]).query(self._points[others])[0]
-        return np.append(random, others[spread_out(self._points[others], gap + 1e-9, CHECKED // 4)])
+        return random[np.argsort(~matters, kind="stable")][: CHECKED - BATCH]
 
     def _refine(self, checked: Ints, exact: Estimates) -> None:
         """Add centres where the spline is worst, until it passes at the `checked` nodes."""
         while len(self._centres) < MOST_CENTRES:
-            errors = _errors(Estimates.of(self._from_spline(checked)), exact)
+            errors = _errors(Estimates.of(self._from_curves(checked)), exact)
             others = np.setdiff1d(np.arange(len(self._points)), [*self._centres, *checked])
             if _in_tolerances(errors).max() <= PASS_MARK or not len(others):
                 return
@@ -185,7 +212,7 @@ class Table:
     def _fill(self) -> None:
         """Integrate at one node in each cell of a lattice, which is halved where doubt is left."""
         rest, lattice, step = np.arange(len(self._points)), np.zeros(0, int), LATTICE
-        while self._points.shape[1] <= 2 and len(rest) > LEAST_ON_A_LATTICE:
+        while self._by_spline and self._points.shape[1] <= 2 and len(rest) > LEAST_ON_A_LATTICE:
             cell = np.floor(self._points[rest] / step) @ [1, 2**26][: self._points.shape[1]]
             new = rest[np.unique(cell, return_index=True)[1]]
             if len(new) > 0.6 * len(rest) or step < LATTICE / 100:
@@ -198,7 +225,7 @@ class Table:
     def _integrate(self, nodes: Ints) -> None:
         self._model.expect(len(nodes))
         for rows in chunks(len(nodes), 32 * BATCH):
-            self._keep(nodes[rows], self._from_spline(nodes[rows]))
+            self._keep(nodes[rows], self._from_curves(nodes[rows]))
 
     def _interpolate(self, lattice: Ints, nodes: Ints) -> Ints:
         """Fill in `nodes` from the lattice, and return those at which that is in doubt."""
@@ -225,6 +252,11 @@ class Table:
         """By failure probability, and by life where that is certain or negligible."""
         failure, life = self.found.failure, self.found.log_life[:, 0]
         return np.lexsort((-failure, life, -failure.clip(FLOOR, 0.999)))
+
+
+def _shuffled(nodes: Ints) -> Ints:
+    """The seed is fixed, so that every run and every process solves the same nodes."""
+    return np.random.default_rng(0).permutation(nodes)
 
 
 def _encoded(found: Estimates) -> Floats:
