@@ -75,7 +75,10 @@ def batches() -> None:
     for name, material in MATERIALS.items():
         many = jax.tree.map(lambda x: jax.numpy.asarray(x * rng.uniform(0.95, 1.05, n)), material)
         functions = (lambda m: jf.log_life(m, CYCLE), jax.grad(lambda m: jf.log_life(m, CYCLE)))
-        life, gradient = (timed(partial(jax.jit(jax.vmap(f)), many))[1] for f in functions)
+        calls = [partial(jax.jit(jax.vmap(f)), many) for f in functions]
+        # Short calls are timed in turn many times, so that both meet the machine at its quietest.
+        rounds = range(50 if material is DEFAULT else 1)
+        life, gradient = np.min([[timed(call)[1] for call in calls] for _ in rounds], axis=0)
         print(
             f"{name}: {n / life:.3g} lives a second; a gradient costs {gradient / life:.1f} lives"
         )

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
@@ -19,6 +19,9 @@ CPU_CHUNK_BYTES = 2**22
 """A CPU is fastest on chunks that stay in its cache."""
 CHEAP = 1000
 """With items this light a whole chunk takes milliseconds, so one size serves every batch."""
+
+A = TypeVar("A")
+B = TypeVar("B")
 
 
 def map_batch(
@@ -81,21 +84,23 @@ def map_batch(
     return jax.tree.map(lambda *parts: np.concatenate(parts)[:n], *chunks)
 
 
-def side_by_side(*jobs: Callable[[], Any]) -> list[Any]:
-    """The results of independent jobs. One is traced while another is compiled.
+def side_by_side(first: Callable[[], A], second: Callable[[], B]) -> tuple[A, B]:
+    """The results of two independent jobs, so that one can run while the other is compiled.
 
-    Work on several devices must be launched in the same order on all, so there they run in turn.
+    The first stays on this thread, where it can be interrupted. Work on several devices must be
+    launched in the same order on all of them, so there the jobs run in turn.
     """
     if jax.device_count() > 1:
-        return [job() for job in jobs]
+        return first(), second()
     x64 = is_float64()
 
-    def run(job: Callable[[], Any]) -> Any:
+    def run_second() -> B:
         with jax.enable_x64(x64):
-            return job()
+            return second()
 
-    with ThreadPoolExecutor(len(jobs)) as pool:
-        return list(pool.map(run, jobs))
+    with ThreadPoolExecutor(1) as pool:
+        other = pool.submit(run_second)
+        return first(), other.result()
 
 
 @lru_cache(maxsize=128)

@@ -114,9 +114,19 @@ def positive(x: Values) -> Values:
     return jnp.maximum(x, 0.0)
 
 
+def at_least(x: Values, floor: Values) -> Values:
+    """max(x, floor) for a guard. The gradient of `maximum` costs a division, to share out ties."""
+    return array_module(x, floor).where(x < floor, floor, x)
+
+
+def at_most(x: Values, ceiling: Values) -> Values:
+    """min(x, ceiling), as `at_least`."""
+    return array_module(x, ceiling).where(x > ceiling, ceiling, x)
+
+
 def softplus(x: Values) -> Values:
     """ln(1 + eˣ), to within the rounding of 1. Unlike JAX's own, XLA vectorises it on a CPU."""
-    return jnp.where(x > 40, x, jnp.log(1 + jnp.exp(jnp.minimum(x, 40.0))))
+    return jnp.where(x > 40, x, jnp.log(1 + jnp.exp(at_most(x, 40.0))))
 
 
 def greatest(x: Values) -> Scalar:
@@ -133,7 +143,7 @@ def greatest(x: Values) -> Scalar:
 
 def safe_log(x: Scalar) -> Scalar:
     """ln x, finite in value and gradient down to x = 0."""
-    return jnp.log(jnp.maximum(x, 1e-30))
+    return jnp.log(at_least(x, 1e-30))
 
 
 def gauss(n: int) -> tuple[np.ndarray, np.ndarray]:

@@ -23,6 +23,8 @@ from jfatigue.inference.likelihood import Likelihood
 from jfatigue.models.batches import Pooling
 from jfatigue.models.model import Parameters
 
+ROWS = 1024
+
 
 class Prior(eqx.Module):
     """Independent priors, and parameters that follow from them."""
@@ -71,7 +73,7 @@ class Prior(eqx.Module):
     def sample(self, rng: np.random.Generator, n: int) -> np.ndarray:
         """`n` draws of the coordinates."""
         keys = rng.integers(2**32, size=(n, 2), dtype=np.uint32)
-        return np.asarray(compiled(_draws, light=True)(self, keys), float)
+        return self.by_rows(_draws, keys).astype(float)
 
     def values(self, u: np.ndarray) -> dict[str, np.ndarray]:
         """The parameters at each row of `u`."""
@@ -79,7 +81,13 @@ class Prior(eqx.Module):
 
     def constrain_rows(self, u: np.ndarray) -> tuple[dict[str, Values], Vector]:
         """`constrain` for each row of `u`."""
-        return jax.device_get(compiled(_constrained, light=True)(self, u))
+        return self.by_rows(_constrained, u)
+
+    def by_rows(self, function: Callable[["Prior", Any], Any], rows: np.ndarray) -> Any:
+        """`function(self, rows)`, on `ROWS` at a time so that one compilation serves any number."""
+        padded = np.resize(rows, (-(-len(rows) // ROWS), ROWS, rows.shape[1]))
+        found = jax.device_get([compiled(function, light=True)(self, part) for part in padded])
+        return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(rows)], *found)
 
 
 class Target(eqx.Module):

@@ -36,7 +36,8 @@ class Criterion(NamedTuple):
         """The left side, from the amplitudes of the von Mises stress and of the trace."""
         if self.kappa is None:
             return von_mises
-        return ((von_mises**2 + self.kappa * trace**2) / (1 + self.kappa) + TINY) ** 0.5
+        squared = (von_mises**2 + self.kappa * trace**2) / (1 + self.kappa)
+        return array_module(squared).sqrt(squared + TINY)
 
     def loss(self, trace: Values, mean_von_mises: Values | None = None) -> Values:
         """k tr σ + j σ_eq,m: how much of the fatigue limit these stresses take away."""

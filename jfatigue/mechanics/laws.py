@@ -10,7 +10,7 @@ from jfatigue.core.arrays import (
     Tensor,
     Values,
 )
-from jfatigue.core.numerics import safe_log
+from jfatigue.core.numerics import at_least, safe_log
 from jfatigue.mechanics.criterion import Criterion
 from jfatigue.mechanics.material import Material, parameters
 from jfatigue.mechanics.tensors import Deviator, principal_values
@@ -38,6 +38,10 @@ class Laws(NamedTuple):
         a = (1 + nu) / (3 * (1 - nu))
         b = 2 * (4 - 5 * nu) / (15 * (1 - nu))
         G = material.E / (2 * (1 + nu))
+        if isinstance(D, float) and D == 0:
+            # XLA does not simplify a product with zero, and gradients would pay for each division.
+            stiffness = 3 * G * (1 - b) + material.C_y
+            return cls(material, 1.0, 1.0, stiffness, material.C_y / stiffness, h)
         deviator_factor = 1 / (1 - b * D)
         hardening = material.C_y * (1 - D)
         stiffness = 3 * G * (1 - b) * deviator_factor + hardening
@@ -105,4 +109,4 @@ def energy(nu: Scalar, closure: Scalar, principal: Sequence[Values], trace: Valu
 
 def log_threshold_growth(m: Scalar, sigma_u: Scalar, sigma_f: Values, overstress: Values) -> Values:
     """ln ((σ_u − σ_f)/e)^m. A specimen whose own limit is past σ_u keeps a small reserve."""
-    return m * safe_log(jnp.maximum(sigma_u - sigma_f, 1e-3 * sigma_u) / overstress)
+    return m * safe_log(at_least(sigma_u - sigma_f, 1e-3 * sigma_u) / overstress)

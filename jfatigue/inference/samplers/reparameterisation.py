@@ -16,7 +16,6 @@ from jfatigue.core.arrays import (
     Matrix,
     Vector,
 )
-from jfatigue.core.compiling import compiled
 from jfatigue.inference.default_priors import ReferenceLoads, overstress
 from jfatigue.inference.target import Prior, Target
 from jfatigue.mechanics.integrate.proportional import cycle_jump
@@ -26,8 +25,6 @@ from jfatigue.mechanics.loads.load import Load
 from jfatigue.mechanics.material import unchecked
 
 PHASES = ("threshold_life", "damage_life")
-ROWS = 512
-"""Rows are solved this many at a time, so that one compilation serves every batch."""
 
 
 class Reparameterised:
@@ -72,10 +69,9 @@ class Reparameterised:
     def _offsets(self, rows: np.ndarray) -> np.ndarray:
         """ln of each phase over its own coordinate, which depends on the other coordinates only."""
         typical = 10.0
-        padded = np.resize(rows, (-(-len(rows) // ROWS), ROWS, rows.shape[1]))
-        padded[..., self.axes] = typical
-        found = [compiled(_log_phases, light=True)(self.prior, part) for part in padded]
-        offsets = np.concatenate(found, dtype=float)[: len(rows)] - typical
+        rows = rows.copy()
+        rows[:, self.axes] = typical
+        offsets = self.prior.by_rows(_log_phases, rows).astype(float) - typical
         return np.clip(np.nan_to_num(offsets), -30, 30)
 
 

@@ -16,7 +16,7 @@ import jax
 import jax.numpy as jnp
 
 from jfatigue.core.arrays import Scalar, Values
-from jfatigue.core.numerics import greatest, safe_log
+from jfatigue.core.numerics import at_least, at_most, greatest, safe_log
 from jfatigue.mechanics.laws import Laws, energy, log_threshold_growth
 from jfatigue.mechanics.material import Material
 from jfatigue.mechanics.plasticity.local_cycles import LocalCycles
@@ -80,7 +80,7 @@ class ClosedForm(NamedTuple):
 
     def overstresses(self, overstress: Scalar) -> Values:
         """e of each cycle when σ_f is this far below `equivalent`. It is at most the amplitude."""
-        return jnp.clip(overstress - self.terms.behind, 0.0, self.terms.amplitude)
+        return at_most(at_least(overstress - self.terms.behind, 0.0), self.terms.amplitude)
 
     def log_phases(self, overstress: Scalar) -> tuple[Scalar, Scalar]:
         """ln N_threshold and ln N_damage when σ_f is this far below `equivalent`."""
@@ -102,12 +102,12 @@ class ClosedForm(NamedTuple):
     def _relative_sums(self, overstress: Scalar) -> tuple[Scalar, Scalar, tuple[Scalar, Scalar]]:
         """Each phase as a logarithm and a divisor, so that no power can overflow in float32."""
         terms, sigma_f = self.terms, self.equivalent - overstress
-        each = jnp.maximum(self.overstresses(overstress), 1e-12)
+        each = at_least(self.overstresses(overstress), 1e-12)
         peaks = [
             self._energy(terms.highest_trace, sigma_f),
             self._energy(terms.lowest_trace, -sigma_f),
         ]
-        higher, lower = jnp.maximum(*peaks), jnp.minimum(*peaks)
+        higher, lower = at_least(*peaks), at_most(*peaks[::-1])
         if jnp.ndim(terms.amplitude) == 0:
             largest, reference = each, higher
             used = terms.count * each
@@ -126,7 +126,7 @@ class ClosedForm(NamedTuple):
             self.m, self.sigma_u, sigma_f, largest
         )
         damage = self.log_damage - self.s * jnp.log(reference)
-        return threshold, damage, (jnp.maximum(used, 1e-15), jnp.maximum(done, 1e-15))
+        return threshold, damage, (at_least(used, 1e-15), at_least(done, 1e-15))
 
     def _energy(self, trace: Values, deviator: Scalar) -> Values:
         across = (trace - deviator) / 3

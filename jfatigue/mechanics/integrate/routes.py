@@ -86,7 +86,8 @@ def _closed_form_jump(load: Load, material: Material, residual: Tensor) -> Jump:
 def point_log_life(material: Material, load: Load, residual: Tensor) -> Scalar:
     """ln N: inf below the limit, NaN for invalid input."""
     parts = jump(*normalised(material, load, residual))
-    return jnp.where(is_physical(material), log_total(parts), jnp.nan)
+    # As a sum, the check stays out of the gradient's kernels.
+    return log_total(parts) + jnp.where(is_physical(material), 0.0, jnp.nan)
 
 
 def point_limit(material: Material, load: Load, residual: Tensor) -> Scalar:

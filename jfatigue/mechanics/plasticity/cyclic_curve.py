@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from jfatigue.core.arrays import Scalar, Values
-from jfatigue.core.numerics import softplus
+from jfatigue.core.numerics import at_least, at_most, softplus
 
 PROOF_STRAIN = 0.002
 LEAST_EXPONENT = 0.11
@@ -38,7 +38,7 @@ class CyclicCurve(NamedTuple):
 
     def at_true_stress(self, stress: Values) -> Response:
         """The response of a plain coupon, whose stress is the one that is given."""
-        return self._response(self._log_plastic(stress), jnp.zeros_like(stress))
+        return Response(jnp.ones_like(stress), _strain_ratio(self._log_plastic(stress)))
 
     def at_notch(self, elastic_stress: Values, limit_share: Scalar) -> Response:
         """Neuber's rule, as Seeger and Heuler extended it (J Test Eval 8, 1980).
@@ -59,13 +59,18 @@ class CyclicCurve(NamedTuple):
 
     def _log_plastic(self, stress: Values) -> Values:
         """ln(εp / εe) at this stress."""
-        log_stress = jnp.log(jnp.maximum(stress / self.K_prime, 1e-6))
+        log_stress = jnp.log(at_least(stress / self.K_prime, 1e-6))
         return jnp.log(self.E / self.K_prime) + (1 / self.n_prime - 1) * log_stress
 
     def _response(self, log_plastic: Values, log_share: Values) -> Response:
         plastic = log_plastic + (1 / self.n_prime - 1) * log_share
         share = jnp.exp(log_share)
-        return Response(share, share * (1 + jnp.exp(jnp.minimum(plastic, math.log(MOST_PLASTIC)))))
+        return Response(share, share * _strain_ratio(plastic))
+
+
+def _strain_ratio(log_plastic: Values) -> Values:
+    """The total strain over the elastic one, from ln(εp / εe)."""
+    return 1 + jnp.exp(at_most(log_plastic, math.log(MOST_PLASTIC)))
 
 
 def _solve(slope: float, plastic: Values, power: Values, target: Values) -> Values:

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jfatigue.core.arrays import Tensor, Tensors, Values, Vector
-from jfatigue.core.numerics import fresh
+from jfatigue.core.numerics import at_most, fresh
 from jfatigue.mechanics.criterion import opening_stress
 from jfatigue.mechanics.laws import Laws
 from jfatigue.mechanics.loads.cycle_set import MEMORY_LEVELS, CycleSet
@@ -59,7 +59,7 @@ def local_cycles(material: Material, load: Load, residual: Tensor) -> LocalCycle
     amplitude = laws.criterion.amplitude(cycles.amplitude, cycles.trace)
     # A metal that is stronger in shear than von Mises allows is taken to yield later in shear too.
     # One equivalent stress then orders both its lives and its plastic strains.
-    yielding = cycles.major * jnp.minimum(amplitude / (cycles.amplitude + 1e-12), 1.0)
+    yielding = cycles.major * at_most(amplitude / (cycles.amplitude + 1e-12), 1.0)
     stress, strain = _response(material, load, yielding)
     if isinstance(load, StrainCycle):
         strain = jnp.maximum(material.E * load.strain / cycles.major, 1.0)
