@@ -1,6 +1,7 @@
 """Bayesian calibration: from tests and priors to a posterior, by SMC or NUTS."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ from scipy.special import logsumexp
 
 from jfatigue._version import __version__
 from jfatigue.core import progress
+from jfatigue.core.batch import side_by_side
 from jfatigue.core.errors import InputError
 from jfatigue.core.notices import Cause, Notice, warn
 from jfatigue.core.numerics import require
@@ -42,6 +44,7 @@ SURROGATE_CORRECTION = Cause(
 )
 PRIORS_ALONE = "priors alone"
 """The method of a test plan before any test: the loads scale the priors, and no life is used."""
+CHECKED_DRAWS = 256
 MAX_DRAWS = 1_000_000
 PILOT = 1000
 """The particles of the small SMC run that gives NUTS its starts and its coordinates."""
@@ -172,7 +175,10 @@ def sample_posterior(
     used, found = emulated_coupons(coupons, Draws(model, options.errors, before), options.surrogate)
     sampler = _by_smc if options.method == "smc" else _by_nuts
     with progress.bar(f"Calibrating the {model.name} model", 1.0) as bar:
-        sampled = sampler(target_for(used), rng, (chains, options.draws // chains), bar.update)
+        sampled, _ = side_by_side(
+            lambda: sampler(target_for(used), rng, (chains, options.draws // chains), bar.update),
+            lambda: _compile_predictions(Draws(model, options.errors, before), used),
+        )
     if used is not coupons:
         sampled, failed = _corrected(sampled, target_for(used), target_for(coupons), rng)
         found += failed
@@ -191,7 +197,7 @@ def sample_posterior(
     found += diagnostics.data_warnings(coupons, named, random_limit, model)
     found += ignored_warnings(draws, coupons.batch)
     found += inverted_flag_warnings(coupons.cycles, coupons.runout)
-    found += diagnostics.misfit_warnings(coupons, share_below(draws.thinned(256), used))
+    found += diagnostics.misfit_warnings(coupons, share_below(draws.thinned(CHECKED_DRAWS), used))
     if model.has_material:
         found += coupon_warnings(draws.median_material(), coupons._summary.peak)
     return Posterior(
@@ -204,6 +210,14 @@ def sample_posterior(
         warn(*notes, *found),
         coupons.unit,
     )
+
+
+def _compile_predictions(prior_draws: Draws, coupons: Coupons) -> None:
+    """Ask the prior what the posterior will be asked, which compiles it while sampling goes on."""
+    if prior_draws.model.laws != "closed-form":
+        return  # Other models may take longer to run than to compile.
+    with suppress(InputError):  # A prior may hold parameters that give no life.
+        share_below(prior_draws.for_batch(None).thinned(CHECKED_DRAWS), coupons)
 
 
 def versions() -> dict[str, str]:

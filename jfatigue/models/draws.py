@@ -120,7 +120,9 @@ class Draws(NamedTuple):
             if self.model.has_material and load.section is None and not has_core:
                 peening = peening or Peening(0.0)
             load, peening = _uniform(load, peening, (self.size, *[1] * rank))
-        weight = max(self.model.weight, 10 * self.random_limit)
+        # Under a random limit several lives make up a curve, but the closed form is its own curve.
+        is_curve = self.model.laws == "closed-form" and isinstance(load, Cycle)
+        weight = max(self.model.weight, 10 if self.random_limit and not is_curve else 1)
         inputs = (self.model, values), load, peening
         found = broadcast(_solver(self.errors), *inputs, weight, self.model.laws, light)
         if not is_traced(found) and any(np.isnan(x).any() for x in jax.tree.leaves(found)):
