@@ -6,7 +6,8 @@ DATA_FOLDER holds 10hnap-tests.csv and 10hnap-history.txt: the tests of 10HNAP s
 history of Macha et al. (1994). The posterior is fitted to the axial tests. Each case runs in a new
 process with no compilation cache, so its time includes compilation and its memory is its own. It
 finds three life quantiles and the failure probability at each node, the hot spots and the weakest
-link. The 100 worst and 1,000 random nodes are then solved exactly, and compared.
+link. The 100 worst and 1,000 random nodes are then solved exactly, and compared. Exact nodes have
+merged cycles too, so 32 of them are also compared with nodes that keep every cycle.
 """
 
 import argparse
@@ -17,22 +18,27 @@ import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 from machine import describe, peak_memory_mb
 
 import jfatigue as jf
+from jfatigue.mechanics.loads import merging, projection
 from jfatigue.mesh.elements import element
 from jfatigue.mesh.mesh import CellBlock, Mesh
+from jfatigue.part import lives
+from jfatigue.part.cycles import merged_groups
 
 # The most time over pyLife's, for the cases that have a target.
 CASES = {"history": 0.5, "channels": 4.0, "constant": None, "peened": None}
 MEGABYTES, FAILURE, LIFE, FLOOR = 4000, 0.02, 0.01, 1e-9
-WORST, PYLIFE_SHARE = 100, 10
+WORST, UNMERGED, PYLIFE_SHARE = 100, 32, 10
 STEEL = {"E": 215e3, "sigma_y": 418.0, "sigma_u": 566.0}
 """The tests state no tensile strength, so this one is assumed."""
 
@@ -113,18 +119,44 @@ def run(case: str, arguments: argparse.Namespace) -> dict[str, Any]:
 
     worst = np.argsort(-result.failure)[:WORST]
     random = np.random.default_rng(2).choice(len(mesh.points), arguments.random, replace=False)
-    # The other nodes are unloaded, so that they cost nothing and the surface stays as it is.
-    kept = np.isin(np.arange(len(mesh.points)), [*worst, *random]) & result.interpolated
-    few = Mesh(mesh.points, mesh.cells, mesh.stress * kept[:, None], mesh.node_ids, "MPa")
-    exact = assess(posterior, few, signal, cycles, exact=True, **options)
-    failure = np.abs(result.failure - exact.failure) / np.maximum(exact.failure, FLOOR)
-    ours, theirs = (np.array(list(each.life.values())) for each in (result, exact))
+
+    def solved(nodes: np.ndarray) -> Any:
+        """The other nodes are unloaded, so they cost nothing and the surface stays as it is."""
+        kept = np.isin(np.arange(len(mesh.points)), nodes)
+        few = Mesh(mesh.points, mesh.cells, mesh.stress * kept[:, None], mesh.node_ids, "MPa")
+        return assess(posterior, few, signal, cycles, exact=True, **options)
+
+    exact = solved(np.append(worst, random))
+    found |= {"worst": errors(result, exact, worst), "random": errors(result, exact, random)}
+    if case in ("history", "channels"):
+        with without_merging():
+            found["unmerged"] = errors(result, solved(random[:UNMERGED]), random[:UNMERGED])
+    return found
+
+
+def errors(found: Any, truth: Any, nodes: np.ndarray) -> list[list[float]]:
+    """The median, the 95th percentile and the largest, in failure probability and in life."""
+    failure = np.abs(found.failure - truth.failure) / np.maximum(truth.failure, FLOOR)
+    ours, theirs = (np.array(list(each.life.values())) for each in (found, truth))
     with np.errstate(all="ignore"):
         life = np.where(ours == theirs, 0, np.abs(ours / theirs - 1)).max(axis=0)
-    for name, nodes in (("worst", worst), ("random", random)):
-        errors = np.where(kept, [failure, life], 0)[:, nodes]
-        found[name] = np.quantile(errors, [0.5, 0.95, 1], axis=1, method="higher").T.tolist()
-    return found
+    both = np.array([failure, life])[:, nodes]
+    return np.quantile(both, [0.5, 0.95, 1], axis=1, method="higher").T.tolist()
+
+
+@contextmanager
+def without_merging() -> Iterator[None]:
+    """Within this block, every node keeps every one of its cycles."""
+
+    def every(cycles: Any) -> Any:
+        return cycles.padded(-(-len(cycles.count) // 1024) * 1024)
+
+    with (
+        patch.object(merging, "merged", every),
+        patch.object(projection, "merged", every),
+        patch.object(lives, "sampled_groups", lambda *given: merged_groups(*given[:2])),
+    ):
+        yield
 
 
 def run_apart(case: str, arguments: argparse.Namespace) -> dict[str, Any]:
@@ -145,9 +177,10 @@ def report(case: str, found: dict[str, Any], pylife: dict[str, float]) -> bool:
         f"solved exactly; {'warned' if found['warned'] else 'no warning'} of a rough table"
     )
     met = found["megabytes"] <= MEGABYTES and wall <= (CASES[case] or np.inf)
-    for name in ("worst", "random"):
-        failure, life = (", ".join(f"{x:.3%}" for x in errors) for errors in found[name])
+    for name in (name for name in ("worst", "random", "unmerged") if name in found):
+        failure, life = (", ".join(f"{x:.3%}" for x in row) for row in found[name])
         print(f"  {name} nodes' median, 95th and largest error: failure {failure}; life {life}")
+    for name in ("worst", "random"):
         met &= found[name][0][-1] <= FAILURE and found[name][1][-1] <= LIFE
     print(f"  Targets met: {'yes' if met else 'NO'}", flush=True)
     return met

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from dataclasses import replace
 
 import jax
 
@@ -37,4 +38,10 @@ mesh = jf.Mesh.from_arrays(rng.random((400, 3)), stress, unit="ksi")
 part = jf.assess_part(fitted, mesh, [0.1, 1], 3e5)
 assert part.interpolated.any() and np.isfinite(part.life[0.5]).all()
 nodal = [*part.failure, *part.life[0.5]]
+# Under independent channels, each node's own cycles are counted.
+units = np.stack([stress, np.roll(stress, 3, axis=1) / 2])
+mesh = replace(mesh, stress=units, cases=())
+part = jf.assess_part(fitted, mesh, rng.uniform(0, 1, (16, 2)), 1e5)
+assert part.interpolated.any() and np.isfinite(part.life[0.5]).all()
+nodal += [*part.failure, *part.life[0.5]]
 print(json.dumps({"devices": jax.device_count(), "values": values, "nodal": nodal}))

@@ -6,6 +6,8 @@ from operator import itemgetter
 import jax
 import numpy as np
 
+from jfatigue.core.notices import warn
+from jfatigue.mechanics.checks import MERGING_ERROR
 from jfatigue.mechanics.loads.cycle_set import CycleSet
 from jfatigue.mechanics.loads.merging import TOLERANCE
 from jfatigue.mechanics.loads.projection import projected_cycles
@@ -15,8 +17,8 @@ from jfatigue.mesh.mesh import Floats, Ints
 from jfatigue.mesh.solids import chunks
 from jfatigue.models.draws import Draws
 
-SAMPLE_SIZES = (48, 192)
-"""The cycles that a node keeps: the second number if the first leaves too large an error."""
+SAMPLE_SIZES = (48, 192, 768)
+"""The cycles that a node keeps: the first number that leaves its error within the tolerance."""
 POINTS_AT_ONCE = 2**23
 """Of the signals of all the nodes that are counted at a time, which bounds the memory."""
 
@@ -34,7 +36,14 @@ def sampled_groups(signals: Floats, stress: Floats, residuals: Floats, draws: Dr
         for rows in chunks(len(waiting), max(2, POINTS_AT_ONCE // signals.size)):
             index = waiting[rows]
             cycles = sampled_cycles(signals, stress[index], residuals[index], trials, size)
-            kept = (cycles.error <= TOLERANCE) | (size == SAMPLE_SIZES[-1])
+            kept = cycles.error <= TOLERANCE
+            if size == SAMPLE_SIZES[-1] and not kept.all():
+                text = (
+                    f"At some nodes, {size} cycles do not give the damage of all the cycles to "
+                    f"within {TOLERANCE:.0%}. Check a node's life with the load of its site()."
+                )
+                warn(MERGING_ERROR(text))
+                kept[:] = True
             groups.append((index[kept], jax.tree.map(itemgetter(kept), cycles)))
             missed.append(index[~kept])
         waiting = np.concatenate(missed)

@@ -32,9 +32,9 @@ def assess(posterior: Posterior, part: Part, question: Question, size: Size) -> 
 
     For each draw the part survives with probability Π R(node)^(its size / the coupon's).
     """
-    with gathering() as of_geometry:
+    with gathering() as raised:
         sizes, groups = _relative_sizes(part, size), part.groups(question.draws)
-    lives = node_lives(question, groups, part.mesh, sizes)
+        lives = node_lives(question, groups, part.mesh, sizes)
     independent = min([question.draws.size, *posterior.diagnostics["ess"].values()])
     to_error = 1 / np.sqrt(max(independent - 1, 1))
     reliability = None
@@ -49,7 +49,7 @@ def assess(posterior: Posterior, part: Part, question: Question, size: Size) -> 
     answers = (part.mesh, cycles, by_quantile, failure, error, reliability)
     inner = Details(part, fitted(posterior).draws, lives.spots)
     bare = PartAssessment(*answers, (), lives.interpolated, lives.check, inner)
-    found = warn(*of_geometry, *part_warnings(posterior, bare, part, question, lives, sizes))
+    found = warn(*raised, *part_warnings(posterior, bare, part, question, lives, sizes))
     # Those of the mesh were raised when it was read.
     return replace(bare, warnings=ranked([*part.mesh.warnings, *found]))
 

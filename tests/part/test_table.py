@@ -15,6 +15,7 @@ from jfatigue.mechanics.loads import projection, sampling
 from jfatigue.mechanics.loads.load import Cycle
 from jfatigue.mechanics.tensors import von_mises
 from jfatigue.mesh.mesh import Mesh
+from jfatigue.part import cycles as part_cycles
 from jfatigue.part import lives, survey
 from jfatigue.part.lives import Answers, may_crack
 from jfatigue.part.loads import make_loading
@@ -129,6 +130,17 @@ def test_nodes_under_channels_have_the_lives_of_all_their_cycles(monkeypatch):
         load = jf.Load.superposed(stress[:, node], signals).at_notch()
         assert found.life[0.1][node] == pytest.approx(FULL.life_quantile(load, 0.1), rel=0.01)
     assert np.isfinite(found.life[0.1]).all()
+
+
+@pytest.mark.slow
+def test_nodes_that_keep_too_few_cycles_say_so(monkeypatch):
+    mesh = cloud(np.random.default_rng(3).normal(0, 14, (3, 6, 6)))
+    with silent_on("merging-error"):
+        jf.assess_part(FULL, mesh, SIGNALS, 100)
+    monkeypatch.setattr(part_cycles, "SAMPLE_SIZES", (4,))
+    with warns_of("merging-error", match="At some nodes, 4 cycles"):
+        result = jf.assess_part(FULL, mesh, SIGNALS, 100)
+    assert "merging-error" in [notice.code for notice in result.warnings]
 
 
 @pytest.mark.slow

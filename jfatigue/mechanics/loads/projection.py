@@ -138,7 +138,7 @@ def count_paths(signals: np.ndarray) -> list[Instants]:
     """The instants of several paths, from (paths, axes, n) `rounded` signals."""
     paths, axes, n = signals.shape
     rows = signals.reshape(-1, n)
-    moving = np.flatnonzero(rows.any(axis=1))
+    moving = np.flatnonzero(np.ptp(rows, axis=1) > 0)
     if not len(moving):
         return [Instants(np.zeros(0, int), np.zeros((4, 0), int), np.zeros(0))] * paths
     row, places, weight = _count_along(rows[moving])

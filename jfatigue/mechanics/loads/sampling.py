@@ -51,7 +51,9 @@ def sampled_cycles(
     _, *frames = StressPath.of(signals.T, units.swapaxes(1, 2))
     points = frames[1].shape[1] * len(signals)
     together = int(np.clip(POINTS_TOGETHER // points, 1, 32))
-    along = map_batch(_along_axes, frames, signals.T, 8 * points, together)
+    # A preload does not move the axes, but it would use up the digits of float32.
+    swings = (signals - signals.mean(axis=0)).T
+    along = map_batch(_along_axes, frames, swings, 8 * points, together)
     with ThreadPoolExecutor(cores()) as pool:
         groups = (along[start : start + together] for start in range(0, len(along), together))
         counted = pool.map(lambda group: count_paths(rounded(group)), groups)

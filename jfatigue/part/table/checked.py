@@ -37,6 +37,8 @@ FAILURE_TOLERANCE, LIFE_TOLERANCE = 0.02, 0.01
 """The relative errors that an interpolated node may have."""
 FLOOR = 1e-9
 """A failure probability below this is held only to `FAILURE_TOLERANCE` of this."""
+LONGEST = float(np.log(1e10))
+"""Of ln N. The tolerance is not stated for longer lives, so they do not fail the final check."""
 PASS_MARK = 0.4
 """The share of the tolerances that the spline may use, since a sample misses the largest error."""
 AGREEMENT = 0.4
@@ -126,7 +128,7 @@ class Table:
         self.found = Estimates(np.empty((count, exact.log_life.shape[1])), *np.empty((3, count)))
         self.is_solved = np.zeros(count, bool)
         self._fill()
-        errors = _errors(self.found.take(checked), Estimates.of(exact))
+        errors = _errors(self.found.take(checked), Estimates.of(exact), LONGEST)
         self.typical = Check(*np.median(errors, axis=1).tolist())
         self._keep(checked, exact)
         self.is_solved[checked] = True
@@ -145,7 +147,7 @@ class Table:
         before = self.found.take(nodes)
         self._keep(nodes, self._model.solve(nodes))
         self.is_solved[nodes] = True
-        return _errors(before, self.found.take(nodes))
+        return _errors(before, self.found.take(nodes), LONGEST)
 
     def hazard_by_draw(self, weights: Floats) -> Floats:
         """For each draw, the sum of size times hazard, from each node's size times mean hazard.
@@ -271,11 +273,11 @@ def _decoded(columns: Floats) -> Estimates:
     return Estimates(log_life, *np.exp(columns[:, :3].clip(None, 100)).T)
 
 
-def _errors(found: Estimates, truth: Estimates) -> Floats:
-    """(2, nodes) the relative errors in failure probability or hazard, and in life."""
+def _errors(found: Estimates, truth: Estimates, longest: float = np.inf) -> Floats:
+    """(2, nodes) the relative errors in failure or hazard, and in ln N up to `longest`."""
     pairs = ((found.failure, truth.failure), (found.hazard, truth.hazard))
     failure = np.max([np.abs(a - b) / np.maximum(b, FLOOR) for a, b in pairs], axis=0)
-    a, b = found.log_life, truth.log_life
+    a, b = (np.minimum(each.log_life, longest) for each in (found, truth))
     life = np.abs(np.subtract(a, b, out=np.zeros_like(a), where=a != b)).max(axis=1)
     return np.stack([failure, life])
 
