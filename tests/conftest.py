@@ -61,11 +61,11 @@ def hasty_batches():
     optimised = batch._compiled
 
     @cache
-    def compiled(function, devices):
+    def compiled(function, devices, light):
         if function is target._total:
-            return optimised(function, devices)
+            return optimised(function, devices, light)
         with mock.patch.object(batch, "batch_options", hasty_options):
-            return optimised.__wrapped__(function, devices)
+            return optimised.__wrapped__(function, devices, light)
 
     with mock.patch.object(batch, "_compiled", compiled):
         yield

@@ -41,7 +41,7 @@ nodal = [*part.failure, *part.life[0.5]]
 # Under independent channels, each node's own cycles are counted.
 units = np.stack([stress, np.roll(stress, 3, axis=1) / 2])
 mesh = replace(mesh, stress=units, cases=())
-part = jf.assess_part(fitted, mesh, rng.uniform(0, 1, (16, 2)), 1e5)
+part = jf.assess_part(fitted, mesh, rng.uniform(0, 1, (16, 2)), 5e5)
 assert part.interpolated.any() and np.isfinite(part.life[0.5]).all()
 nodal += [*part.failure, *part.life[0.5]]
 print(json.dumps({"devices": jax.device_count(), "values": values, "nodal": nodal}))

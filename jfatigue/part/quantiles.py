@@ -73,7 +73,7 @@ def tail(errors: str, error: Values, survival: bool) -> Values:
     return jnp.where((error > 0) == survival, beyond, 1 - beyond)
 
 
-def sum_rows(values: Matrix) -> Vector:
+def sum_rows(values: Values) -> Values:
     """The sum over the first axis, by adding halves, which XLA vectorises on a CPU."""
     while len(values) % 2 == 0:
         values = values[: len(values) // 2] + values[len(values) // 2 :]

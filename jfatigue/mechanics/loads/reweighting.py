@@ -130,8 +130,8 @@ def _shares(terms: np.ndarray, totals: np.ndarray) -> np.ndarray:
 def _factors(shares: np.ndarray, count: np.ndarray) -> np.ndarray:
     """The factors, near to one, that bring each row of (loads, sums, cycles) to a total of one.
 
-    It is a ridge regression, in which a heavy row keeps the total `count`. It stays on the host,
-    since XLA's solver can hang when several batches run at once.
+    It is a ridge regression, in which a heavy row keeps the total `count`. It stays on the host:
+    with `jnp.linalg.solve` in the kernel, JAX 0.10.1 hung when several chunks ran at once.
     """
     heavy = 100 * _shares(count.astype(float), count.sum(axis=1))
     normal, across = shares.swapaxes(1, 2) @ shares, np.arange(shares.shape[-1])
@@ -146,4 +146,5 @@ def _factors(shares: np.ndarray, count: np.ndarray) -> np.ndarray:
         factor[again] = 1 + np.linalg.solve(matrix, force[..., None])[..., 0]
         too_small = (factor < LEAST_SHARE) & ~held
         held, again = held | too_small, np.flatnonzero(too_small.any(axis=1))
-    return factor
+    # Cycles that have the right damage already keep their counts to the last digit.
+    return factor.round(9)
