@@ -103,6 +103,24 @@ def test_merged_cycles_do_the_damage_of_all(points):
         assert damage(load, limit) == pytest.approx((exact.count * overstress**4).sum(), rel=0.015)
 
 
+def test_merged_tables_keep_their_damage_for_other_slopes_and_near_the_limit():
+    """Half have counts from 1 to 100,000. The limits are shares of the worst cycle."""
+    rng, shares, errors = np.random.default_rng(5), np.array([0.15, 0.55, 0.85, 0.97]), []
+    for table in range(40):
+        amplitude, mean = rng.rayleigh(80, 500), rng.normal(rng.uniform(-100, 100), 40, 500)
+        count = np.ceil(1e5 ** (table % 2 * (1 - amplitude / amplitude.max())))
+        k, power = rng.uniform(0, 0.5), rng.uniform(1.5, 7)
+        limits = (amplitude + k * mean).max() * shares[:, None]
+        few = jf.Load.cycle_table(count, amplitude=amplitude, mean=mean).cycles
+        exact, merged = (
+            np.clip(a + k * m - limits, 0, a) ** power @ n
+            for a, m, n in ((amplitude, mean, count), (few.amplitude, few.middle[:, 0], few.count))
+        )
+        errors.append(np.abs(merged / exact - 1))
+    assert np.max(errors, axis=0)[:3].max() < 0.02
+    assert np.quantile(errors, 0.9, axis=0)[3] < 0.02
+
+
 def test_a_large_merging_error_is_said():
     load = jf.Load.history(np.random.default_rng(1).normal(0, 100, 500))
     with silent_on("merging-error"):

@@ -73,23 +73,27 @@ def thinned(signal: np.ndarray, counts: Counts) -> Counts:
 
 
 def merged(cycles: CycleSet) -> CycleSet:
-    """The fewest cycles of `SIZES` whose damage is within `TOLERANCE` of that of all of them."""
+    """The fewest cycles of `SIZES` that have the damage of all of them, with the error left."""
     if len(cycles.count) <= KEPT_AS_THEY_ARE:
         return _padded(cycles)
-    damage = jax.tree.map(lambda x: x[None], total_damage(cycles, TRIALS, UNPEENED)[0])
-    for label in _partitions(cycles):
+    damage, severity = total_damage(cycles, TRIALS, UNPEENED)
+    damage = jax.tree.map(lambda x: x[None], damage)
+    for label in _partitions(cycles, severity):
         fewer = jax.tree.map(lambda x: np.asarray(x)[None], _averaged(cycles, label))
-        fewer = jax.tree.map(lambda x: x[0], reweighted(fewer, damage, TRIALS, UNPEENED))
-        if fewer.error <= TOLERANCE / 4:
+        fewer, before = jax.tree.map(lambda x: x[0], reweighted(fewer, damage, TRIALS, UNPEENED))
+        # The counts are trusted with a small correction only. A large one would suit the trial
+        # materials, and not others.
+        if before <= TOLERANCE / 2 and fewer.error <= TOLERANCE / 4:
             break
     return _padded(fewer)
 
 
-def _partitions(cycles: CycleSet) -> Iterator[np.ndarray]:
+def _partitions(cycles: CycleSet, severity: np.ndarray) -> Iterator[np.ndarray]:
     """Ever finer groupings, by cutting the groups that spread most at their mean.
 
     A cycle matters when the fatigue limit is not far below it, and then competes only with larger
-    ones. So its weight is its count over the count of those.
+    ones. So its weight is its count over the count of those. Near the limit the cycles of
+    greatest `severity` act alone and with little overstress, so their weight is greater still.
     """
     assert cycles.memory is not None
     hanging = cycles.memory[:, len(MEMORY_LEVELS) // 2] * cycles.amplitude.max()
@@ -101,6 +105,7 @@ def _partitions(cycles: CycleSet) -> Iterator[np.ndarray]:
     order = np.argsort(-cycles.amplitude, kind="stable")
     weight = np.empty(len(order))
     weight[order] = cycles.count[order] / np.cumsum(cycles.count[order])
+    weight /= (1.05 - severity.clip(0, 1)) ** 2
     label, groups, every = np.zeros(len(order), int), 1, np.arange(len(order))
     for size in SIZES[SIZES.index(KEPT_AS_THEY_ARE) :]:
         while groups < size:

@@ -53,9 +53,8 @@ class Trials(NamedTuple):
         swing, trace = (x[..., None, None, :] for x in (cycles.amplitude, cycles.trace))
         amplitude = self.criterion.amplitude(swing, trace)
         opening = opening_stress(swing, trace, mean)
-        return amplitude, self.criterion.equivalent(amplitude, opening, von_mises(mean)) * (
-            swing > 0
-        )
+        equivalent = self.criterion.equivalent(amplitude, opening, von_mises(mean))
+        return amplitude, equivalent * (swing > 0)
 
 
 class Damage(NamedTuple):
@@ -90,10 +89,13 @@ def total_damage(cycles: CycleSet, trials: Trials, residuals: Tensors) -> tuple[
     return Damage(highest, sums, largest, shape), equivalent.max(axis=(0, 1))
 
 
-def reweighted(few: CycleSet, damage: Damage, trials: Trials, residuals: Tensors) -> CycleSet:
+def reweighted(
+    few: CycleSet, damage: Damage, trials: Trials, residuals: Tensors
+) -> tuple[CycleSet, np.ndarray]:
     """The cycles of many loads, along a first axis, with counts that give them the `damage`.
 
-    Each set's `error` is the root mean square over the sums that were not fitted.
+    Each set's `error` is the root mean square over the sums that were not fitted. With the cycles
+    comes the error that they had before.
     """
     (loads, size), precision = few.count.shape, few.amplitude.dtype
     each = (x.astype(precision) / damage.highest for x in trials.severities(few, residuals))
@@ -103,9 +105,12 @@ def reweighted(few: CycleSet, damage: Damage, trials: Trials, residuals: Tensors
     shape = _shares(_shape_terms(few, damage.largest), damage.shape)
     fitted = np.hstack([miner[:, :, trials.is_fitted].reshape(loads, -1, size), shape])
     count = few.count * _factors(fitted * few.count[:, None].astype(float), few.count)
-    errors = np.einsum("l...c,lc->l...", miner, count) - (damage.sums > 0)
-    unseen = errors[:, :, ~trials.is_fitted].reshape(loads, -1)
-    return few._replace(count=count, error=np.sqrt((unseen**2).mean(axis=1)))
+
+    def error(count: np.ndarray) -> np.ndarray:
+        errors = np.einsum("l...c,lc->l...", miner, count) - (damage.sums > 0)
+        return np.sqrt((errors[:, :, ~trials.is_fitted].reshape(loads, -1) ** 2).mean(axis=1))
+
+    return few._replace(count=count, error=error(count)), error(few.count)
 
 
 def _miner_terms(amplitude: Values, equivalent: Values, limit: Values) -> Values:

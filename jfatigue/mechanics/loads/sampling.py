@@ -5,7 +5,7 @@ that grow geometrically, so that the largest stand alone. One cycle stands for e
 count from `reweighting`. That costs far less than `merging`, and needs fewer cycles for the same
 error, since the material is known here.
 
-Only the rainflow count runs on the host.
+The rainflow count and the regression run on the host, and the rest in kernels.
 """
 
 from collections.abc import Callable
@@ -63,7 +63,7 @@ def sampled_cycles(
     instants = Instants.stacked(found, rows)
     items, floats = (frames, along, instants, residuals), 8 * points + 150 * rows
     few, damage = map_batch(_kernel(min(most, rows)), items, (signals.T, trials), floats, together)
-    return reweighted(few, damage, trials, residuals)
+    return reweighted(few, damage, trials, residuals)[0]
 
 
 def _along_axes(frame: Any, signals: Matrix) -> Matrix:
