@@ -45,7 +45,7 @@ LEAST_ROOT = 0.03
 STRONGEST = 4.0
 """In standard deviations: the specimen at which a narrow series ends."""
 MANY_DRAWS = 128
-"""Among this many draws the errors of their curves and integrals average out."""
+"""Among this many draws the errors of their integrals average out."""
 IN_CACHE = 2**16
 """The most floats in an array of a kernel, so that its work stays in a processor's cache."""
 
@@ -65,7 +65,9 @@ class Series(NamedTuple):
         """Narrow if each node has its own cycles, which have steps from node to node anyway."""
         if question.loading.counted is not None:
             return cls(16, False)
-        return cls(10 if question.draws.size >= MANY_DRAWS else 20, True)
+        # A curve has a sharp knee where a larger cycle counts far less often than the next. The
+        # errors there average out among many draws, so fewer draws get more terms.
+        return cls(int(np.clip(2560 // question.draws.size, 10, 64)), True)
 
     def points(self) -> Floats:
         """Where in (−1, 1) a curve is found."""
