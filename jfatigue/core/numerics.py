@@ -152,6 +152,14 @@ def gauss(n: int) -> tuple[np.ndarray, np.ndarray]:
     return (nodes + 1) / 2, weights / 2
 
 
+def chebyshev_sum(series: Any, x: Values) -> Values:
+    """Σ cₖ Tₖ(x) over the first axis of `series`, by Clenshaw's recurrence."""
+    b1, b2 = 0.0, 0.0
+    for coefficient in series[:0:-1]:
+        b1, b2 = coefficient + 2 * x * b1 - b2, b1
+    return series[0] + x * b1 - b2
+
+
 def bucket(n: int) -> int:
     """`n` rounded up by at most a quarter, so that similar sizes share one compilation."""
     step = 2 ** max(n.bit_length() - 3, 0)

@@ -38,17 +38,15 @@ class Laws(NamedTuple):
         a = (1 + nu) / (3 * (1 - nu))
         b = 2 * (4 - 5 * nu) / (15 * (1 - nu))
         G = material.E / (2 * (1 + nu))
-        if isinstance(D, float) and D == 0:
-            # XLA does not simplify a product with zero, and gradients would pay for each division.
-            stiffness = 3 * G * (1 - b) + material.C_y
-            return cls(material, 1.0, 1.0, stiffness, material.C_y / stiffness, h)
-        deviator_factor = 1 / (1 - b * D)
+        # XLA does not simplify a product with zero, and gradients would pay for each division.
+        deviator_factor, trace_factor, closure = 1.0, 1.0, h
+        if not (isinstance(D, float) and D == 0):
+            deviator_factor, trace_factor = 1 / (1 - b * D), 1 / (1 - a * D)
+            closure = h * ((1 - D) / (1 - h * D)) ** 2
         hardening = material.C_y * (1 - D)
         stiffness = 3 * G * (1 - b) * deviator_factor + hardening
-        closure = h * ((1 - D) / (1 - h * D)) ** 2
-        return cls(
-            material, deviator_factor, 1 / (1 - a * D), stiffness, hardening / stiffness, closure
-        )
+        share = hardening / stiffness
+        return cls(material, deviator_factor, trace_factor, stiffness, share, closure)
 
     @property
     def criterion(self) -> Criterion:

@@ -238,12 +238,18 @@ def floats_a_life(question: Question, loading: Loading, nodes: Nodes) -> int:
     return floats * (1 if nodes.section is None else 3)
 
 
+def draws_together(draws: Draws, floats: int) -> int:
+    """How many of one node's draws are solved at a time, if each keeps this many floats alive."""
+    return max(1, min(draws.size, FLOATS_A_NODE // floats))
+
+
 def _by_distribution(question: Question, nodes: Nodes, survival: bool) -> Answers:
     """At most `BATCH` nodes, by the same integral over the fatigue limit as `Posterior` uses."""
     draws, count = question.draws, len(nodes.stress)
-    loading, nodes = _with_cycles(question, nodes.take(np.arange(BATCH) % count))
+    loading, nodes = _with_cycles(question, nodes)
+    nodes = nodes.take(np.arange(BATCH) % count)
     floats = floats_a_life(question, loading, nodes)
-    together = max(1, min(draws.size, FLOATS_A_NODE // floats))
+    together = draws_together(draws, floats)
     kernel = _population_kernel(draws.errors, question.treatment, together)
     lots = map_batch(
         kernel, nodes, (draws.model, draws.samples, loading, question.peening), floats * together
@@ -275,7 +281,7 @@ def _by_specimens(question: Question, nodes: Nodes, survival: bool) -> Answers:
     count, random_limit = len(nodes.stress), draws.random_limit
     loading, nodes = _with_cycles(question, nodes)
     floats = floats_a_life(question, loading, nodes) * (3 if random_limit else 1)
-    together = max(1, min(draws.size, FLOATS_A_NODE // floats))
+    together = draws_together(draws, floats)
     if question.loading.steps() == 1:
         # Full chunks of one size, so that parts of any size share a compilation.
         nodes = nodes.take(np.arange(max(count, CHUNK * min(os.cpu_count() or 1, 16))) % count)

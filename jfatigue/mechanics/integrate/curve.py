@@ -20,7 +20,7 @@ from jfatigue.core.arrays import (
     Values,
     Vector,
 )
-from jfatigue.core.numerics import greatest, positive
+from jfatigue.core.numerics import chebyshev_sum, greatest, positive
 from jfatigue.mechanics.integrate.closed_form import ClosedForm
 from jfatigue.mechanics.integrate.jump import log_correction
 from jfatigue.mechanics.integrate.proportional import cycle_jump, is_counted, line_of
@@ -217,12 +217,8 @@ class _Reach(NamedTuple):
         return jnp.clip((jnp.sqrt(excess) - self.low) * (2 / self.width) - 1, -1.0, 1.0)
 
     def interpolate(self, series: Sequence[Scalar], excess: Values) -> Values:
-        """Clenshaw's sum, held at its end value outside the range."""
-        x = self.place(excess)
-        b1, b2 = 0.0, 0.0
-        for coefficient in series[:0:-1]:
-            b1, b2 = coefficient + 2 * x * b1 - b2, b1
-        return series[0] + x * b1 - b2
+        """The series' sum, held at its end value outside the range."""
+        return chebyshev_sum(series, self.place(excess))
 
 
 def _nodes(count: int) -> np.ndarray:

@@ -205,7 +205,7 @@ def _count_along(signals: np.ndarray) -> Instants:
     rise, mean = (second - first) * (b > a), (a + b) / 2
     valley, peak = second - rise, first + rise
     up, down = _first_reaching(closed, valley, mean), _first_reaching(both[1].ravel(), peak, -mean)
-    row = np.repeat(np.arange(rows), np.diff(np.searchsorted(first, np.arange(rows + 1) * (n + 2))))
+    row = first // (n + 2)
     places = np.array([valley, peak, up, down], np.int32)
     places += (starts - 1 - np.arange(rows, dtype=np.int32) * (n + 2))[row]
     places -= (places >= n) * np.int32(n)

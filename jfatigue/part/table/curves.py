@@ -15,16 +15,16 @@ import numpy as np
 from jfatigue.core.arrays import Values, Vector
 from jfatigue.core.batch import map_batch
 from jfatigue.core.errors import InputError
-from jfatigue.core.numerics import softplus
+from jfatigue.core.numerics import chebyshev_sum, softplus
 from jfatigue.mesh.mesh import Floats
 from jfatigue.models.model import Parameters
 from jfatigue.models.population import REACH
 from jfatigue.models.scatter import FAMILIES
 from jfatigue.part.lives import (
-    FLOATS_A_NODE,
     Answers,
     Nodes,
     Question,
+    draws_together,
     floats_a_life,
     node_population,
     over_draws,
@@ -92,7 +92,7 @@ def find_curves(question: Question, nodes: Nodes) -> Floats:
     shared = (draws.model.untabulated(), draws.samples, loading, question.peening)
     for index, group in groups:
         floats = floats_a_life(question, loading, group)
-        together = max(1, min(draws.size, FLOATS_A_NODE // floats))
+        together = draws_together(draws, floats)
         kernel = _curve_kernel(draws.errors, question.treatment, together, series)
         chunk = int(np.clip(30 * IN_CACHE // (floats * together), 1, 32))
         found[index] = map_batch(kernel, group, shared, floats * together, chunk)
@@ -120,10 +120,8 @@ def integrate_curves(question: Question, nodes: Nodes, curves: Floats, survival:
     series, lives = Series.of(question), specimens * draws.size
     kernel = _integral_kernel(draws.errors, question.treatment, series, specimens, survival)
     shared = (draws.model, draws.samples, loading, question.peening)
-    asked, chunk = (
-        (question.log_cycles, question.quantiles),
-        int(np.clip(2 * IN_CACHE // lives, 1, 32)),
-    )
+    asked = (question.log_cycles, question.quantiles)
+    chunk = int(np.clip(2 * IN_CACHE // lives, 1, 32))
     found = map_batch(kernel, items, (*shared, *asked), 8 * lives, chunk)
     log_life, each, hazard = (x.astype(float) for x in found)
     return Answers(log_life, each.mean(axis=1), each.std(axis=1), hazard)
@@ -171,10 +169,7 @@ def _integral_kernel(
         nearer = (rows == 0) & (distance < 2 * LEAST_DISTANCE)
         low, width = series.span(lead, spread)
         x = jnp.clip(2 * (jnp.sqrt(distance * spread) - low) / width - 1, -1.0, 1.0)
-        b1, b2 = 0.0, 0.0
-        for term in terms[:0:-1]:
-            b1, b2 = term + 2 * x * b1 - b2, b1
-        mu = terms[0] + x * b1 - b2 - (known["m"] + 1) * (jnp.log(distance * spread) - nearer)
+        mu = chebyshev_sum(terms, x) - (known["m"] + 1) * (jnp.log(distance * spread) - nearer)
 
         error = FAMILIES[errors].standardise(y, mu, scatter)
         hazard = failure = jnp.minimum((weights * tail(errors, error, False)).sum(axis=0), 1.0)
